@@ -1,0 +1,154 @@
+import type { Node, PathSpec } from "../graph/node.ts";
+import { messageOf } from "../util/errors.ts";
+import { branchesOf } from "../util/glob.ts";
+import { ancestorsOf, parentOf } from "../util/paths.ts";
+import type { Cache } from "./cache.ts";
+import { SMALL_FILE_BYTES } from "./digests.ts";
+import type { Disk } from "./disk.ts";
+import { expandAll } from "./expand.ts";
+import type { LastRun, OutputEntry } from "./result.ts";
+import { sha256 } from "./sha256.ts";
+import { sameStat, signatureOf, type Stat } from "./stat.ts";
+
+/** Stat signatures by path. */
+export type Snapshot = Readonly<Record<string, string>>;
+
+export function outputSpecsOf({ outputs, command }: Node): readonly PathSpec[] {
+  return command?.depfiles.length ? [...outputs, ...command.depfiles.map((path) => ({ path }))] : outputs;
+}
+
+/** The folders that must be there for a spec's files to be written. */
+export function foldersFor({ path, isGlob, isFolder }: PathSpec): string[] {
+  return isGlob ? branchesOf(path).map(({ base }) => base) : [isFolder ? path : parentOf(path)];
+}
+
+/** Whether a path is as a run left it. */
+export async function isIntact(cache: Cache, entry: OutputEntry, stat: Stat | undefined): Promise<boolean> {
+  if (stat?.kind !== entry.kind) return false;
+  if (entry.kind === "link") return cache.disk.linkTarget(entry.path) === entry.target;
+  if (entry.kind === "folder") return true;
+  return stat.size === entry.size && await cache.digests.of(entry.path, stat) === entry.digest;
+}
+
+/** The files of one step on disk. It removes only what the step itself created or changed. */
+export class Outputs {
+  readonly specs: readonly PathSpec[];
+  readonly disk: Disk;
+
+  constructor(readonly cache: Cache, readonly node: Node, readonly warn: (message: string) => void) {
+    this.specs = outputSpecsOf(node);
+    this.disk = cache.disk;
+  }
+
+  /** What the declared outputs match now. No link is followed below a declared path. */
+  list(): readonly string[] {
+    return expandAll(this.disk, this.specs, this.node.outputExcludes, "outputs");
+  }
+
+  snapshot(leaveOut: readonly OutputEntry[] = []): Snapshot {
+    const own = new Set(leaveOut.filter((entry) => entry.kind !== "folder" || !entry.found).map(({ path }) => path));
+    const snapshot: Record<string, string> = Object.create(null);
+    for (const path of this.list()) {
+      const stat = this.disk.stat(path);
+      if (stat && !own.has(path)) snapshot[path] = stat.kind === "folder" ? "folder" : signatureOf(stat);
+    }
+    return snapshot;
+  }
+
+  /** The paths that the last run left, with an entry where it is known what they held. */
+  leftovers(last: LastRun | undefined): Map<string, OutputEntry | undefined> {
+    const left = new Map<string, OutputEntry | undefined>();
+    if (!last) return left;
+    const owned = new Map(last.owned.map((entry) => [entry.path, entry]));
+    for (const [path, signature] of Object.entries(this.snapshot())) {
+      const entry = owned.get(path);
+      if (entry?.kind === "folder" && entry.found && signature === "folder") continue;
+      if (entry || (last.unfinished && last.unfinished.before[path] !== signature)) left.set(path, entry);
+    }
+    return left;
+  }
+
+  /** Whether someone has changed a leftover, or may have: after a crash it is not known who wrote what. */
+  async isForeign(path: string, entry: OutputEntry | undefined): Promise<boolean> {
+    const stat = this.disk.stat(path);
+    if (!stat || stat.kind === "folder") return false;
+    return !entry || !await isIntact(this.cache, entry, stat);
+  }
+
+  async setAside(path: string, why: string): Promise<void> {
+    this.warn(`${path} ${why}; a copy is kept as ${await this.cache.setAside(path)}`);
+  }
+
+  /** Removes what the last run left, except for `spared` paths. */
+  async removeLeftovers(last: LastRun | undefined, spared?: ReadonlySet<string>): Promise<void> {
+    const left = [...this.leftovers(last)].filter(([path]) => !spared?.has(path));
+    if (left.length === 0) return;
+    let unknown: string | undefined;
+    // In reverse, so that a folder comes after what is in it.
+    for (const [path, entry] of left.sort(([a], [b]) => a < b ? 1 : -1)) {
+      if (this.disk.stat(path)?.kind === "folder") removeIfEmpty(this.disk.absolute(path));
+      else if (!await this.isForeign(path, entry)) Deno.removeSync(this.disk.absolute(path));
+      else if (last!.unfinished) unknown = await this.cache.setAside(path);
+      else await this.setAside(path, "was edited since this step wrote it");
+    }
+    if (unknown) this.warn(`what an interrupted run left is kept in ${unknown.split("/", 3).join("/")}`);
+    this.disk.forget();
+  }
+
+  makeFolders(): void {
+    for (const folder of this.specs.flatMap(foldersFor)) {
+      if (this.disk.follow(folder)?.kind !== "folder") Deno.mkdirSync(this.disk.absolute(folder), { recursive: true });
+    }
+  }
+
+  /** The folders around the declared outputs that are links. */
+  linkedFolders(): string[] {
+    const folders = this.specs.flatMap(foldersFor).flatMap((folder) => [folder, ...ancestorsOf(folder)]);
+    return [...new Set(folders)].filter((folder) => this.disk.stat(folder)?.kind === "link");
+  }
+
+  /** Sorts what the outputs match into what the step has written since `before`, and the files that it left alone. */
+  async collect(before: Snapshot, store: boolean): Promise<{ entries: OutputEntry[]; bystanders: string[] }> {
+    const entries: OutputEntry[] = [];
+    const bystanders: string[] = [];
+    for (const path of this.list()) {
+      const stat = this.disk.stat(path);
+      if (!stat || stat.kind === "other") continue;
+      if (stat.kind === "folder") {
+        entries.push({ path, kind: "folder", mode: stat.mode, ...before[path] === "folder" && { found: true } });
+      } else if (before[path] === signatureOf(stat)) bystanders.push(path);
+      else if (stat.kind === "link") entries.push({ path, kind: "link", target: this.disk.linkTarget(path) });
+      else entries.push(await this.#collectFile(path, stat, store && stat.size <= this.cache.maxBytes));
+    }
+    return { entries, bystanders };
+  }
+
+  async #collectFile(path: string, stat: Stat, store: boolean): Promise<OutputEntry> {
+    const { blobs, digests, isWritable } = this.cache;
+    const file = this.disk.absolute(path);
+    const bytes = stat.size <= SMALL_FILE_BYTES ? Deno.readFileSync(file) : undefined;
+    const digest = await (bytes ? sha256(bytes) : digests.of(path, stat));
+    try {
+      if (store && isWritable && bytes) blobs.addBytes(digest, bytes);
+      else if (store && isWritable) {
+        await blobs.add(digest, stat.size, async (partial) => {
+          await Deno.copyFile(file, partial);
+          Deno.chmodSync(partial, 0o644);
+          if (!sameStat(stat, this.disk.statNow(path))) throw new Error(`${path} is still being written`);
+        });
+      }
+    } catch (error) {
+      this.cache.warn(`an output could not be kept in .flowcache (${messageOf(error).replace(/: \w+ '.*/s, "")})`);
+    }
+    return { path, kind: "file", mode: stat.mode & 0o777, digest, size: bytes?.length ?? stat.size };
+  }
+}
+
+export function removeIfEmpty(folder: string): boolean {
+  try {
+    Deno.removeSync(folder);
+    return true;
+  } catch {
+    return false; // It holds files that are not the step's.
+  }
+}

@@ -1,0 +1,79 @@
+import { decode } from "../../util/bytes.ts";
+import { isRecord } from "../../util/collections.ts";
+import type { OutputEntry, Result } from "../result.ts";
+import { decodeValue } from "../value_codec.ts";
+
+export const RECORD_FORMAT = 1;
+
+export interface Blob {
+  readonly digest: string;
+  readonly size: number;
+}
+
+/** Small files laid end to end in one blob, since a request for each would take longer than building them. */
+export interface Pack extends Blob {
+  readonly members: readonly Blob[];
+}
+
+/** flow's own account of a result, stored as a blob. Other releases read it: add fields, and change none. */
+export interface RemoteRecord {
+  readonly format: number;
+  readonly key: string;
+  readonly result: Result;
+  readonly packs: readonly Pack[];
+}
+
+/** The server has answered, but with something that cannot be right. */
+export class WrongContent extends Error {}
+
+function isListOf(value: unknown, test: (item: unknown) => boolean): value is unknown[] {
+  return Array.isArray(value) && value.every(test);
+}
+
+function isText(value: unknown): value is string {
+  return typeof value === "string";
+}
+
+export function isBlob(value: unknown): boolean {
+  return isRecord(value) && isText(value.digest) && /^[0-9a-f]{64}$/.test(value.digest) &&
+    Number.isSafeInteger(value.size) && value.size as number >= 0;
+}
+
+function isEntry(entry: unknown): boolean {
+  if (!isRecord(entry) || !isText(entry.path)) return false;
+  if (entry.kind === "link") return isText(entry.target);
+  return Number.isInteger(entry.mode) && (entry.kind === "folder" || (entry.kind === "file" && isBlob(entry)));
+}
+
+function isResult(result: unknown): boolean {
+  if (!isRecord(result)) return false;
+  if (result.value !== undefined) decodeValue(result.value as string);
+  const isFact = (fact: unknown) =>
+    isListOf(fact, isText) && fact.length === 3 && ["depfile", "bystander", "setting"].includes(fact[0] as string);
+  const isChunk = (chunk: unknown) =>
+    isListOf(chunk, isText) && ["stdout", "stderr"].includes(chunk[0] as string) &&
+    !!Uint8Array.fromBase64(chunk[1] as string);
+  return isListOf(result.outputs, isEntry) && isListOf(result.discovered, isFact) && isListOf(result.log, isChunk) &&
+    isListOf(result.links ?? [], isText) && Number.isInteger(result.code ?? 0);
+}
+
+/** Undefined for a record from a newer flow. */
+export function parseRecord(bytes: Uint8Array, key: string): RemoteRecord | undefined {
+  try {
+    const record = JSON.parse(decode(bytes));
+    if (record.format > RECORD_FORMAT) return undefined;
+    const isPack = (pack: unknown) => isBlob(pack) && isListOf((pack as Pack).members, isBlob);
+    if (record.key === key && isResult(record.result) && isListOf(record.packs, isPack)) return record;
+  } catch {
+    // Refused below.
+  }
+  throw new WrongContent("holds an entry that is not a record of this step");
+}
+
+export function filesOf({ outputs }: Result): Extract<OutputEntry, { kind: "file" }>[] {
+  return outputs.filter((entry) => entry.kind === "file");
+}
+
+export function distinct<T extends Blob>(blobs: readonly T[]): T[] {
+  return [...new Map(blobs.map((blob) => [blob.digest, blob])).values()];
+}

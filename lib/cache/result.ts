@@ -1,0 +1,76 @@
+import type { Stream } from "../process/executor.ts";
+
+/** The kinds of things in a key. */
+export type FactKind =
+  | "platform"
+  | "command"
+  | "cwd"
+  | "expect"
+  | "variable"
+  | "tool"
+  | "input"
+  | "output"
+  | "value"
+  | "stamp"
+  | "code"
+  | "package"
+  | "identity"
+  | "arguments"
+  | "parameter"
+  | "builder"
+  | "glob"
+  | DiscoveredKind;
+
+/**
+ * Known only once the step has run: an input from its depfile, a file that its outputs match but that it left alone,
+ * and a setting that it read.
+ */
+export type DiscoveredKind = "depfile" | "bystander" | "setting";
+
+/** One thing that a step's result depends on. What may be secret or long is there as a digest. */
+export type Fact = readonly [kind: FactKind, name: string, value: string];
+
+export type OutputEntry =
+  | {
+    readonly path: string;
+    readonly kind: "file";
+    readonly mode: number;
+    readonly digest: string;
+    readonly size: number;
+  }
+  | { readonly path: string; readonly kind: "link"; readonly target: string }
+  /** A folder that was `found` there before the step ran is made on a restore, but never removed. */
+  | { readonly path: string; readonly kind: "folder"; readonly mode: number; readonly found?: true };
+
+/** What a successful run gave. This is stored, so fields may be added but none changed. */
+export interface Result {
+  readonly outputs: readonly OutputEntry[];
+  /** The result holds only while these do. */
+  readonly discovered: readonly Fact[];
+  /** Folders around the declared outputs that were links when the step ran. A restore passes through no others. */
+  readonly links?: readonly string[];
+  /** A command's exit code. */
+  readonly code?: number;
+  /** A function's value, encoded. Absent where it held a secret. */
+  readonly value?: string;
+  /** What the step printed, in base64. */
+  readonly log: readonly (readonly [Stream, string])[];
+  /** The log is not all that was printed, or not as it was printed, so it cannot serve as a value. */
+  readonly logIsPartial?: true;
+}
+
+/** The latest run of a step in this folder. */
+export interface LastRun {
+  /** What it left on disk, and so what flow may remove. */
+  readonly owned: readonly OutputEntry[];
+  /** Absent if it did not succeed. */
+  readonly success?: { readonly key: string; readonly facts: readonly Fact[]; readonly result: Result };
+  /** It failed, so what it left is not to be used. */
+  readonly failed?: true;
+  /** Set while it runs, so still set after a crash. */
+  readonly unfinished?: {
+    readonly token: string;
+    /** Stat signatures of what its outputs matched beforehand. */
+    readonly before: Readonly<Record<string, string>>;
+  };
+}

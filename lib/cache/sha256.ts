@@ -1,0 +1,35 @@
+import { encode } from "../util/bytes.ts";
+
+type NodeCrypto = typeof import("node:crypto");
+
+/** Web Crypto is there at once but slow per call. Past this many calls, loading node:crypto pays for itself. */
+const CALLS_BEFORE_LOADING = 200;
+const CHUNK_BYTES = 4 * 1024 * 1024;
+
+let calls = 0;
+let loaded: NodeCrypto | undefined;
+
+async function nodeCrypto(): Promise<NodeCrypto> {
+  return loaded ??= await import("node:crypto");
+}
+
+export async function sha256(data: string | Uint8Array<ArrayBuffer>): Promise<string> {
+  if (loaded || ++calls > CALLS_BEFORE_LOADING) return (loaded ?? await nodeCrypto()).hash("sha256", data);
+  const bytes = typeof data === "string" ? encode(data) : data;
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex();
+}
+
+/** Hashes a file of any size in bounded memory, letting other work go on. `onChunk` sees what was hashed. */
+export async function sha256OfFile(path: string, onChunk?: (bytes: Uint8Array) => Promise<void>): Promise<string> {
+  const hash = (await nodeCrypto()).createHash("sha256");
+  using file = await Deno.open(path);
+  // The next chunk is read on another thread while this one is hashed.
+  let [current, next] = [new Uint8Array(CHUNK_BYTES), new Uint8Array(CHUNK_BYTES)];
+  for (let length = await file.read(current); length !== null; [current, next] = [next, current]) {
+    const chunk = current.subarray(0, length);
+    const pending = Promise.all([file.read(next), onChunk?.(chunk)]);
+    hash.update(chunk);
+    [length] = await pending;
+  }
+  return hash.digest("hex");
+}

@@ -1,0 +1,91 @@
+import { NONE } from "../util/collections.ts";
+import type { Config } from "./config.ts";
+import type { Link } from "./links.ts";
+import type { Node } from "./node.ts";
+
+/** What `graph()` was given, and what the project knows about it. */
+export interface Recipe {
+  readonly build: (...args: never[]) => unknown;
+  readonly name: string | undefined;
+  readonly description: string | undefined;
+  readonly serial: boolean;
+  /** The scope in which `graph()` was called: all that the builder can have captured. */
+  readonly home: Scope;
+  /** Its place among the recipes of that scope. */
+  readonly position: number;
+  readonly site: Error | undefined;
+  exportName?: string;
+  /** The flow.yaml group whose module exports it. */
+  group?: Group;
+}
+
+export interface Group {
+  readonly name: string;
+  readonly config: Config;
+  readonly tags: readonly string[];
+}
+
+export interface Parameter {
+  /** Undefined where the parameter is required. */
+  readonly fallback: unknown;
+  readonly value: unknown;
+}
+
+/** One call of a builder, or the module level of the program. */
+export class Scope {
+  readonly kind = "scope";
+  /** Steps and nested graphs, in the order of declaration. A shared graph is a member of each of its callers. */
+  readonly members: (Node | Scope)[] = [];
+  readonly parameters = new Map<string, Parameter>();
+  /** Required parameters whose values came from a caller's default. */
+  readonly borrowed = new Map<string, unknown>();
+  /** Each `glob()` call, by its patterns as JSON. */
+  readonly globs = new Map<string, readonly string[]>();
+  recipes = 0;
+  after: readonly Link[] = NONE;
+  result: unknown;
+  isBuilt = false;
+  /** What the names in this scope stand for. Filled when the scope is built. */
+  readonly names = new Map<string, unknown>();
+  /** Its name in its first caller. */
+  label = "";
+  /** Given values, which may still be `Setting`s. */
+  config: Config = {};
+  /** The part of `config` that came from `.with`. */
+  overrides: Config = {};
+  group: Group | undefined;
+  readonly depth: number;
+
+  constructor(
+    readonly caller?: Scope,
+    readonly recipe?: Recipe,
+    readonly args: readonly unknown[] = NONE,
+    readonly namespace?: string,
+    readonly site?: Error,
+  ) {
+    this.depth = caller ? caller.depth + 1 : 0;
+  }
+
+  /** Its export name, unless `.with({ namespace })` has put it under its caller. */
+  get exportName(): string | undefined {
+    return this.namespace === undefined ? this.recipe?.exportName : undefined;
+  }
+}
+
+/** Visits all that was declared in `start`, at any depth, and each shared graph once. */
+export function walk(start: Scope, visit: (member: Node | Scope) => void, seen = new Set<Scope>()): void {
+  if (seen.has(start)) return;
+  seen.add(start);
+  visit(start);
+  for (const member of start.members) {
+    if (member.kind === "node") visit(member);
+    else walk(member, visit, seen);
+  }
+}
+
+export function nodesOf(member: Node | Scope): Node[] {
+  if (member.kind === "node") return [member];
+  const nodes: Node[] = [];
+  walk(member, (found) => found.kind === "node" && nodes.push(found));
+  return nodes;
+}

@@ -1,0 +1,62 @@
+import { NONE } from "../util/collections.ts";
+import type { Node } from "./node.ts";
+
+/** A vertex of a plan. */
+export class Vertex {
+  /** Its place in the plan's order. */
+  index = -1;
+  /** It takes values, files or resources from these, so it cannot run if one fails. */
+  needs: readonly Task[] = NONE;
+  /** These only come first. */
+  after: readonly Vertex[] = NONE;
+  /** Likely needs, such as an output that may turn out to be a folder. They give way where they would close a loop. */
+  guesses: readonly Task[] = NONE;
+  /** The guesses that come from an earlier run's depfile, not from the buildfile. */
+  learned: readonly Task[] = NONE;
+
+  /** A vertex without a node is a gate: it lets many steps wait for many without an edge for each pair. */
+  constructor(readonly node?: Node) {}
+}
+
+/** A step in a plan. */
+export class Task extends Vertex {
+  declare readonly node: Node;
+  /** Another step uses its value, and not only its files. */
+  valueIsUsed = false;
+  /** Its plain inputs that no step of the plan produces. */
+  sources: readonly string[] = NONE;
+
+  constructor(node: Node, readonly name: string) {
+    super(node);
+  }
+}
+
+export function isTask(vertex: Vertex): vertex is Task {
+  return vertex.node !== undefined;
+}
+
+export function predecessorsOf({ needs, after, guesses }: Vertex): readonly Vertex[] {
+  return after === NONE && guesses === NONE ? needs : [...needs, ...after, ...guesses];
+}
+
+/** The steps that a step waits for directly, each once, in the plan's order. */
+export function dependenciesOf(vertex: Vertex): Task[] {
+  const tasks = predecessorsOf(vertex).flatMap((before) => isTask(before) ? [before] : dependenciesOf(before));
+  return [...new Set(tasks)].sort((a, b) => a.index - b.index);
+}
+
+/** Who waits for each vertex, by its index. */
+export function successorsOf(vertices: readonly Vertex[]): Vertex[][] {
+  const successors = vertices.map((): Vertex[] => []);
+  for (const vertex of vertices) {
+    for (const before of predecessorsOf(vertex)) successors[before.index]!.push(vertex);
+  }
+  return successors;
+}
+
+/** `start` and all that can be reached from it. */
+export function closure(start: Iterable<Vertex>, next: (vertex: Vertex) => readonly Vertex[]): Set<Vertex> {
+  const reached = new Set(start);
+  for (const vertex of reached) for (const other of next(vertex)) reached.add(other);
+  return reached;
+}

@@ -1,0 +1,41 @@
+export type Stream = "stdout" | "stderr";
+
+/** A command, ready to start. */
+export interface Launch {
+  readonly name: string;
+  /** The command as `sh` is to read it. */
+  readonly script: string;
+  /** The same command as a program and arguments, if it needs no shell. */
+  readonly argv: readonly string[] | undefined;
+  readonly hasPipe: boolean;
+  /** Absolute. */
+  readonly cwd: string;
+  /** A folder for scratch files that every machine which may run the command can read. */
+  readonly sharedFolder: string;
+  /** Set on top of flow's own environment. */
+  readonly env: Readonly<Record<string, string>>;
+  /** Tells this command's processes from all others, even after they have lost their parent. */
+  readonly token: string;
+  readonly interactive: boolean;
+  readonly cpus: number | undefined;
+  readonly memoryBytes: number | undefined;
+  /** Stops the command with all its processes. */
+  readonly signal: AbortSignal;
+  onOutput(stream: Stream, bytes: Uint8Array): void;
+}
+
+export interface Exit {
+  readonly code: number;
+  /** Why it ended, where it did not exit by itself: "was killed by SIGSEGV". This is a failure whatever the code. */
+  readonly accident?: string;
+}
+
+/** Somewhere to run commands. */
+export interface Executor {
+  /** Settles once the command has ended. */
+  run(launch: Launch): Promise<Exit>;
+  /** Its commands take no CPU of this machine. */
+  readonly isRemote: boolean;
+  /** How long an output may take to show up here after its command has ended, in milliseconds. */
+  readonly outputDelay: number;
+}

@@ -1,0 +1,14 @@
+const MIB = 1024 * 1024;
+
+/** Every limit that flow refuses to pass. docs/limits.md states them for users. */
+export const LIMITS = {
+  steps: 1_000_000,
+  builderDepth: 100,
+  commandBytes: 16 * MIB,
+  /** Output held in memory for a step that uses it as a value. */
+  capturedBytes: 64 * MIB,
+  /** Output stored with a result, to be shown again when it is restored. */
+  replayedBytes: MIB,
+  /** Output of one step that is written to the run's log file. */
+  loggedBytes: 64 * MIB,
+} as const;
