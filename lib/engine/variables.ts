@@ -1,0 +1,41 @@
+import { resolve } from "@std/path";
+import type { Disk } from "../cache/disk.ts";
+import type { Node } from "../graph/node.ts";
+import { ancestorsOf, canonical, isOutside } from "../util/paths.ts";
+
+/** These say where or how a run takes place, not what it makes. */
+const NEVER_IN_KEY = new Set(["PWD", "OLDPWD", "MAKEFLAGS", "MFLAGS", "CARGO_MAKEFLAGS", "MAKELEVEL"]);
+
+/** A step's declared variables and those that its command names, sorted, each with its value or undefined. */
+export function variablesOf({ policy, command }: Node): [string, string | undefined][] {
+  const names = new Set([...command?.template.variables ?? [], ...Object.keys(policy.env ?? {})]);
+  return [...names].sort().filter((name) => !NEVER_IN_KEY.has(name) || policy.env?.[name] !== undefined)
+    .map((name) => [name, policy.env?.[name] ?? Deno.env.get(name)]);
+}
+
+/** PATH for a command: `node_modules/.bin` comes first, from its `cwd` up to the root. */
+export function searchPathOf(disk: Disk, { policy, command }: Node): string {
+  const cwd = command!.cwd;
+  const given = policy.env?.PATH;
+  return disk.derive(given === undefined ? cwd : `${cwd}\0${given}`, () => {
+    const folders = isOutside(cwd) || cwd === "." ? ["."] : [cwd, ...ancestorsOf(cwd), "."];
+    const bins = folders.map((folder) => resolve(disk.root, folder, "node_modules/.bin"))
+      .filter((bin) => disk.follow(bin)?.kind === "folder");
+    return [...bins, given ?? Deno.env.get("PATH") ?? "/usr/local/bin:/usr/bin:/bin"].join(":");
+  });
+}
+
+/** The file that a command's word starts, or undefined if there is none. */
+export function findProgram(disk: Disk, node: Node, word: string): string | undefined {
+  const { cwd } = node.command!;
+  const from = (path: string) => canonical(disk.root, path[0] === "/" ? path : `${cwd}/${path}`);
+  if (word.includes("/")) return from(word);
+  return disk.derive(
+    `which\0${word}\0${cwd}\0${node.policy.env?.PATH}`,
+    () =>
+      searchPathOf(disk, node).split(":").map((folder) => from(`${folder || "."}/${word}`)).find((path) => {
+        const stat = disk.follow(path);
+        return stat?.kind === "file" && (stat.mode & 0o111) !== 0;
+      }),
+  );
+}

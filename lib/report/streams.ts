@@ -1,0 +1,24 @@
+import type { Stream } from "../process/executor.ts";
+import { encode } from "../util/bytes.ts";
+import { redact } from "../util/secrets.ts";
+
+const closed = new Set<Stream>();
+
+/** Writes to a standard stream. Once its reader has gone, as after `| head`, the run goes on without it. */
+export function write(stream: Stream, data: string | Uint8Array): void {
+  const bytes = typeof data === "string" ? encode(redact(data)) : data;
+  for (let at = 0; at < bytes.length && !closed.has(stream);) {
+    try {
+      at += Deno[stream].writeSync(bytes.subarray(at));
+    } catch (error) {
+      // Another process that shares the stream may have made it non-blocking.
+      if (error instanceof Deno.errors.WouldBlock) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+      else closed.add(stream);
+    }
+  }
+}
+
+export function print(lines: string | readonly string[], stream: Stream = "stdout"): void {
+  if (typeof lines === "string") write(stream, `${lines}\n`);
+  else if (lines.length > 0) write(stream, `${lines.join("\n")}\n`);
+}
