@@ -1,0 +1,113 @@
+import { commandRunners, type Context } from "../engine/context.ts";
+import type { CommandResult } from "../engine/transcript.ts";
+import { atomsOf, type CommandSpec, Mark } from "../graph/node.ts";
+import { FlowError } from "../util/errors.ts";
+import { canonical } from "../util/paths.ts";
+import { commandSpecOf, Raw } from "./command_spec.ts";
+import { declareMark, type FileMark } from "./files.ts";
+import { program } from "./program.ts";
+import { type Runnable, runnable } from "./running.ts";
+import { asSource, misplaced, type Source } from "./source.ts";
+import { checkInteger, nodeOf, Step } from "./step.ts";
+
+/** What may stand in a command. */
+export type Word = string | number | FileMark | Source<unknown> | false | null | undefined | readonly Word[];
+
+/** Handed from `sh` to the constructor, which takes no arguments. */
+let nextSpec: CommandSpec | undefined;
+
+/** A shell command, as `sh` declares it. */
+export class Command extends Step<[], CommandResult> {
+  readonly #spec: CommandSpec;
+
+  constructor() {
+    if (!nextSpec) throw new FlowError("a command is declared with sh`…`");
+    super();
+    const node = nodeOf(this);
+    node.command = this.#spec = nextSpec;
+    nextSpec = undefined;
+    for (const value of this.#spec.values) {
+      if (value instanceof Mark) declareMark(node, value);
+      else if (typeof value !== "string") {
+        for (const atom of atomsOf(value)) if (atom instanceof Mark) declareMark(node, atom);
+      }
+    }
+  }
+
+  /** Runs the command as a part of the step that `ctx` belongs to, without the cache. */
+  async execute(ctx: Context): Promise<CommandResult> {
+    const run = commandRunners.get(ctx);
+    if (!run) throw misplaced(ctx, "execute()", "the context of a running step");
+    return await run(nodeOf(this));
+  }
+
+  #set(change: Partial<CommandSpec>): this {
+    Object.assign(this.#spec, change);
+    return this;
+  }
+
+  /** The folder that it starts in. Declared paths stay relative to the root. */
+  cwd(path: string): this {
+    return this.#set({ cwd: canonical(program.root, path) });
+  }
+
+  /** The exit status that counts as success. */
+  expect(code: number | "any"): this {
+    return this.#set({ expect: code === "any" ? code : checkInteger(code, "expect()", 0) });
+  }
+
+  /** Captures the output without showing it, unless the command fails. */
+  quiet(): this {
+    return this.#set({ quiet: true });
+  }
+
+  /** Gives the command the terminal, standard input included. */
+  interactive(): this {
+    return this.#set({ interactive: true });
+  }
+
+  /** A long-running process: dependents start once a line matches `ready`. */
+  service({ ready }: { ready?: RegExp } = {}): this {
+    if (ready !== undefined && !(ready instanceof RegExp)) throw misplaced(ready, "service({ ready })", "a RegExp");
+    return this.#set({ service: { ready } });
+  }
+
+  /** Keeps the command on this machine when others go to a cluster. */
+  local(): this {
+    return this.#set({ local: true });
+  }
+
+  /** Shares flow's job slots with the make or cargo that the command runs. */
+  jobserver(): this {
+    return this.#set({ jobserver: true });
+  }
+
+  /** Its standard output, trimmed. */
+  text(): Runnable<string> {
+    const link = { kind: "text", node: nodeOf(this) } as const;
+    return asSource(link, runnable<string>(() => link));
+  }
+}
+
+/**
+ * Declares a command.
+ *
+ * ```ts
+ * sh`cc ${flags} -c ${input("main.c")} -o ${output("out/main.o")}`;
+ * ```
+ */
+export const sh: {
+  /** Each `${value}` stays one word, whatever it holds; an array gives a word each; false and nullish give none. */
+  (template: TemplateStringsArray, ...words: Word[]): Command;
+  /** Text that is to be read as shell syntax. */
+  raw(text: string): Word;
+} = Object.assign((template: TemplateStringsArray, ...words: Word[]) => {
+  if (!Array.isArray(template?.raw)) throw new FlowError('sh is a template tag: write sh`…`, not sh("…")');
+  nextSpec = commandSpecOf(template, words);
+  return new Command();
+}, {
+  raw(text: string): Word {
+    if (typeof text !== "string") throw misplaced(text, "sh.raw()", "text");
+    return new Raw(text) as unknown as Word;
+  },
+});

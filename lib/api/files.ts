@@ -1,0 +1,106 @@
+import { Disk } from "../cache/disk.ts";
+import { expandAll } from "../cache/expand.ts";
+import { currentActivity } from "../engine/guard.ts";
+import { linkOf } from "../graph/links.ts";
+import { Mark, type Node, type PathSpec } from "../graph/node.ts";
+import { append, NONE } from "../util/collections.ts";
+import { FlowError } from "../util/errors.ts";
+import { isGlob } from "../util/glob.ts";
+import { canonical } from "../util/paths.ts";
+import { program } from "./program.ts";
+import { misplaced, type Source } from "./source.ts";
+
+/** A path taken literally, never as a glob. */
+export interface FileMark {
+  readonly role: "input" | "output" | "depfile";
+  readonly path: string;
+}
+
+/** Files, folders, globs, and steps that stand for their outputs. */
+export type Files = string | FileMark | Source<unknown> | readonly Files[];
+
+function mark(role: FileMark["role"], path: string): FileMark {
+  return new Mark(role, canonical(program.root, path), path.endsWith("/"));
+}
+
+/** A file or folder that the step reads. */
+export function input(path: string): FileMark {
+  return mark("input", path);
+}
+
+/** A file or folder that the step writes. With a closing slash, the folder is made first. */
+export function output(path: string): FileMark {
+  return mark("output", path);
+}
+
+/** The Makefile fragment in which a compiler lists what it has read, as `cc -MD -MF` writes it. */
+export function depfile(path: string): FileMark {
+  return mark("depfile", path);
+}
+
+function specOf(text: string): PathSpec {
+  const path = canonical(program.root, text);
+  return { path, isGlob: isGlob(path), isFolder: text.endsWith("/") };
+}
+
+function addOutput(node: Node, spec: PathSpec): void {
+  const isNew = node.outputs.length > 100 || !node.outputs.some(({ path }) => path === spec.path);
+  if (isNew) node.outputs = append(node.outputs, spec);
+}
+
+/** Declares a path in the role that it was marked with. */
+export function declareMark(node: Node, file: Mark): void {
+  node.namesFiles = true;
+  if (file.role === "input") node.inputs = append(node.inputs, file);
+  else if (file.role === "output") addOutput(node, file);
+  else if (!node.command) throw new FlowError("only a command can have a depfile()");
+  else if (!node.command.depfiles.includes(file.path)) node.command.depfiles = append(node.command.depfiles, file.path);
+}
+
+export function declareInputs(node: Node, files: unknown): void {
+  node.namesFiles = true;
+  const link = linkOf(files);
+  if (link) node.inputLinks = append(node.inputLinks, link);
+  else if (Array.isArray(files)) files.forEach((item) => declareInputs(node, item));
+  else if (files instanceof Mark && files.role === "depfile") declareMark(node, files);
+  else if (files instanceof Mark) node.inputs = append(node.inputs, files);
+  else if (typeof files !== "string") throw misplaced(files, "inputs()", "paths, globs and steps");
+  else if (files[0] === "!") node.inputExcludes = append(node.inputExcludes, specOf(files.slice(1)).path);
+  else node.inputs = append(node.inputs, specOf(files));
+}
+
+export function declareOutputs(node: Node, files: unknown): void {
+  node.namesFiles = true;
+  if (Array.isArray(files)) files.forEach((item) => declareOutputs(node, item));
+  else if (files instanceof Mark && files.role === "depfile") declareMark(node, files);
+  else if (files instanceof Mark) addOutput(node, files);
+  else if (typeof files !== "string") throw misplaced(files, "outputs()", "paths and globs");
+  else if (files[0] === "!") node.outputExcludes = append(node.outputExcludes, specOf(files.slice(1)).path);
+  else addOutput(node, specOf(files));
+}
+
+/** What `glob()` gives for these patterns. */
+export function findFiles(disk: Disk, patterns: readonly string[]): string[] {
+  const excludes = patterns.filter((text) => text[0] === "!").map((text) => specOf(text.slice(1)).path);
+  const specs = patterns.filter((text) => text[0] !== "!").map(specOf);
+  return expandAll(disk, specs, excludes.length > 0 ? excludes : NONE, "files").toSorted();
+}
+
+let sharedDisk: Disk | undefined;
+
+/**
+ * Sorted files that match now, while the graph is being built. A pattern that starts with `!` excludes.
+ *
+ * ```ts
+ * glob("src/*.c", "!src/*_test.c").map(compile);
+ * ```
+ */
+export function glob(...patterns: string[]): string[] {
+  const wrong = patterns.findIndex((pattern) => typeof pattern !== "string");
+  if (wrong >= 0) throw misplaced(patterns[wrong], "glob()", "patterns as text");
+  if (sharedDisk?.root !== program.root) sharedDisk = new Disk(program.root);
+  const files = findFiles(sharedDisk, patterns);
+  sharedDisk.forget();
+  if (program.scope.caller || !currentActivity()) program.scope.globs.set(JSON.stringify(patterns), [...files]);
+  return files;
+}

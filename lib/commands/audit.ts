@@ -1,0 +1,55 @@
+import { auditStep, type Findings } from "../engine/audit.ts";
+import { runSelected } from "../engine/run.ts";
+import type { Session } from "../engine/session.ts";
+import { checkStrace, traced } from "../process/strace.ts";
+import { print } from "../report/streams.ts";
+import { paint, plural, printable } from "../report/style.ts";
+import { isGlob } from "../util/glob.ts";
+import { keepEverySite, placeOf } from "../util/places.ts";
+import type { Invocation } from "./invocation.ts";
+import { actOn, statusOf } from "./runner.ts";
+import { withWork } from "./work.ts";
+
+function lineToAdd(method: "input" | "output", paths: readonly string[]): string[] {
+  const words = paths.map((path) =>
+    isGlob(path) || path[0] === "!" ? `${method}(${JSON.stringify(path)})` : JSON.stringify(path)
+  );
+  return paths.length > 0 ? [`  add ${paint("cyan", `.${method}s(${words.join(", ")})`)}`] : [];
+}
+
+function linesFor({ task, reads, writes, takes }: Findings): string[] {
+  return [
+    `${paint("bold", printable(task.name))}  ${placeOf(task.node.site)}`,
+    ...reads.map((path) => `  reads ${printable(path)}, which it does not declare`),
+    ...takes.map(({ path, from, hasEdge }) =>
+      `  reads ${printable(path)}, an output of ${printable(from)}, ${
+        hasEdge ? "which is not among its inputs" : "with no edge to that step"
+      }`
+    ),
+    ...writes.map((path) => `  writes ${printable(path)}, which it does not declare`),
+    ...lineToAdd("input", [...reads, ...takes.map(({ path }) => path)]),
+    ...lineToAdd("output", writes),
+  ];
+}
+
+export default function audit(invocation: Invocation): Promise<number> {
+  checkStrace();
+  keepEverySite();
+  return withWork(invocation, (work, project) => {
+    const audited = new Map<unknown, Findings>();
+    let current: Session;
+    return actOn(invocation, project, { ...work, goals: new Set() }, async (session) => {
+      const status = statusOf(await runSelected(current = session));
+      const found = [...audited.values()].filter(({ reads, writes, takes }) =>
+        reads.length + writes.length + takes.length > 0
+      );
+      print(found.sort((a, b) => a.task.index - b.task.index).flatMap((findings) => ["", ...linesFor(findings)]));
+      const verdict = found.length > 0 ? `${found.length} with undeclared files` : "all files are declared";
+      print(`\naudited ${plural(audited.size, "command")}: ${verdict}`);
+      return found.length > 0 ? 1 : status;
+    }, {
+      session: { force: true, remote: undefined, keepsServices: false },
+      wrap: (executor, task) => traced(executor, (accesses) => audited.set(task, auditStep(current, task, accesses))),
+    });
+  });
+}

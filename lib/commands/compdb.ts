@@ -1,0 +1,48 @@
+import { basename, resolve } from "@std/path";
+import { commandOf } from "../engine/perform.ts";
+import { recallValues } from "../engine/preflight.ts";
+import type { Session } from "../engine/session.ts";
+import type { Task } from "../graph/task.ts";
+import { print } from "../report/streams.ts";
+import { plural } from "../report/style.ts";
+import { splitScript } from "../shell/split.ts";
+import { redact } from "../util/secrets.ts";
+import type { Invocation } from "./invocation.ts";
+import { openToRead, withWork, writeFile } from "./work.ts";
+
+const COMPILER =
+  /^([\w.]+-)*(cc|c\+\+|gcc|g\+\+|clang|clang\+\+|nvcc|hipcc|emcc|em\+\+|icx|icpx|tcc|mpicc|mpicxx|zig)(-[\d.]+)?$/;
+const SOURCE = /^[^-].*\.(c|cc|cp|cpp|cxx|c\+\+|C|cppm|m|mm|cu)$/s;
+const TAKES_A_PATH = new Set(["-o", "-MF", "-MT", "-MQ", "-include", "-I"]);
+const DEFAULTS: Record<string, string> = { CC: "cc", CXX: "c++" };
+
+function entriesOf(session: Session, task: Task) {
+  const { command, policy } = task.node;
+  if (!command) return [];
+  let directory = resolve(session.disk.root, command.cwd);
+  const variable = (name: string) => policy.env?.[name] ?? Deno.env.get(name) ?? DEFAULTS[name];
+  return splitScript(commandOf(session, task)!, variable).flatMap((words) => {
+    if (words[0] === "cd" && words[1]) directory = resolve(directory, words[1]);
+    const start = words.findIndex((word) => COMPILER.test(basename(word || ".")));
+    const args = start < 0 || words[0] === "echo" ? [] : words.slice(start);
+    const sources = args.filter((word, at) => SOURCE.test(word) && !TAKES_A_PATH.has(args[at - 1]!));
+    const output = args.includes("-o") ? args[args.indexOf("-o") + 1] : undefined;
+    return sources.map((file) => {
+      return { directory, file, arguments: args.filter((word) => word === file || !sources.includes(word)), output };
+    });
+  });
+}
+
+export default function compdb(invocation: Invocation): Promise<void> {
+  return withWork(invocation, async (work, project) => {
+    using reported = await openToRead(invocation, project, work);
+    const { session } = reported;
+    await recallValues(session, work.selected, () => false);
+    const entries = work.selected.flatMap((task) => entriesOf(session, task));
+    const { out } = invocation.flags;
+    const text = JSON.stringify(entries, null, 2);
+    if (out === "-") return print(text);
+    writeFile(invocation, out ?? `${session.disk.root}/compile_commands.json`, redact(`${text}\n`));
+    print(`wrote ${plural(entries.length, "command")} to ${out ?? "compile_commands.json"}`);
+  });
+}

@@ -1,0 +1,55 @@
+import manifest from "../../package.json" with { type: "json" };
+import { describeError, errorLine } from "../report/errors.ts";
+import { print } from "../report/streams.ts";
+import { setColor } from "../report/style.ts";
+import { FlowError } from "../util/errors.ts";
+import { didYouMean } from "../util/suggest.ts";
+import type { FlagName } from "./flags.ts";
+import { type Invocation, readInvocation } from "./invocation.ts";
+import { type CommandInfo, commandNamed, COMMANDS, GLOBAL_FLAGS } from "./table.ts";
+
+const WRONG_USAGE = 2;
+
+function checkUsage(name: string, info: CommandInfo, { flags, operands, parameters }: Invocation): void {
+  const see = `\nSee \`flow ${name} --help\`.`;
+  const foreign = (Object.keys(flags) as FlagName[]).find((flag) =>
+    !info.flags.includes(flag) && !GLOBAL_FLAGS.includes(flag)
+  );
+  if (foreign) throw new FlowError(`flow ${name} does not take --${foreign}${see}`);
+  const most = info.operands === "" ? 0 : info.operands.includes("…") ? Infinity : 1;
+  const extra = operands[most] ?? (most < Infinity ? Object.keys(parameters).map((key) => `${key}=…`)[0] : undefined);
+  if (extra !== undefined) throw new FlowError(`flow ${name} does not take ${extra}${see}`);
+  if (info.choices && !info.choices.includes(operands[0]!)) {
+    throw new FlowError(
+      `flow ${name} needs one of ${info.choices.join(", ")}${didYouMean(operands[0] ?? "", info.choices)}`,
+    );
+  }
+}
+
+async function dispatch(args: readonly string[]): Promise<number | void> {
+  // What the completion scripts call, with a command line that is not finished.
+  if (args[0] === "--complete") return await (await import("./complete.ts")).complete(args.slice(1));
+  const invocation = readInvocation(args);
+  const { command = "run", flags } = invocation;
+  if (flags.color || flags["no-color"]) setColor(!flags["no-color"]);
+  if (flags.version) return print(`flow ${manifest.version}`);
+  const info = commandNamed(command);
+  if (!info) throw await (await import("./unknown.ts")).unknownCommand(invocation);
+  if (flags.help) {
+    const operands = invocation.command ? [command] : [];
+    return await (await COMMANDS.help!.load()).default({ ...invocation, operands });
+  }
+  checkUsage(command, info, invocation);
+  return await (await info.load()).default(invocation);
+}
+
+/** Runs a command line, and gives the exit status. */
+export async function main(args: readonly string[]): Promise<number> {
+  try {
+    return await dispatch(args) ?? 0;
+  } catch (error) {
+    print(errorLine(describeError(error)), "stderr");
+    if (error instanceof Error && (args.includes("-d") || args.includes("--debug"))) print(error.stack ?? "", "stderr");
+    return WRONG_USAGE;
+  }
+}

@@ -1,0 +1,17 @@
+import { checkBeforeRun } from "../engine/preflight.ts";
+import { runSelected } from "../engine/run.ts";
+import { preview, undo } from "./delete.ts";
+import type { Invocation } from "./invocation.ts";
+import { actOn, statusOf } from "./runner.ts";
+import { withWork } from "./work.ts";
+
+export default function redo(invocation: Invocation): Promise<number> {
+  return withWork(invocation, (work, project) => {
+    if (invocation.flags["dry-run"]) return preview(invocation, project, work);
+    return actOn(invocation, project, work, async (session, reported) => {
+      // Nothing is destroyed for a run that could not start.
+      await checkBeforeRun(session);
+      return await undo(invocation, reported) || statusOf(await runSelected(session));
+    }, { session: { force: true } });
+  });
+}

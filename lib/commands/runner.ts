@@ -1,0 +1,144 @@
+import { plain } from "../graph/config.ts";
+import type { RunReport } from "../engine/run.ts";
+import type { Session, SessionOptions } from "../engine/session.ts";
+import type { Task } from "../graph/task.ts";
+import type { Executor } from "../process/executor.ts";
+import { Interrupt } from "../process/interrupt.ts";
+import type { Jobserver } from "../process/jobserver.ts";
+import { localExecutor, withPrelude } from "../process/local.ts";
+import type { Project } from "../project/project.ts";
+import type { Work } from "../project/targets.ts";
+import { warningLine } from "../report/errors.ts";
+import { openReported, type Reported, type ReportOptions } from "../report/reporting.ts";
+import { print } from "../report/streams.ts";
+import { FlowError } from "../util/errors.ts";
+import type { Flags } from "./flags.ts";
+import type { Invocation } from "./invocation.ts";
+import { writeFile } from "./work.ts";
+
+function readJobs({ jobs }: Flags): number | undefined {
+  if (!jobs) return undefined;
+  if (!/^[1-9]\d*$/.test(jobs)) throw new FlowError(`-j needs a whole number of at least 1, not ${jobs}`);
+  return Number(jobs);
+}
+
+function readSeed({ shuffle }: Flags): number | undefined {
+  if (shuffle === undefined) return undefined;
+  if (!/^\d*$/.test(shuffle)) throw new FlowError(`--shuffle needs a whole number as its seed, not ${shuffle}`);
+  const seed = shuffle === "" ? Math.floor(Math.random() * 1e9) : Number(shuffle);
+  print(`shuffling with --shuffle=${seed}`, "stderr");
+  return seed;
+}
+
+async function openRemote(flags: Flags, { settings: { cache } }: Project, signal: AbortSignal | undefined) {
+  const url = flags["remote-cache"] ?? Deno.env.get("FLOW_REMOTE_CACHE") ?? plain(cache.remote) as string | undefined;
+  if (!url) return undefined;
+  const isReadOnly = flags["remote-read-only"] || cache.isRemoteReadOnly ||
+    !/^(|0|false|no|off)$/i.test(Deno.env.get("FLOW_REMOTE_CACHE_READ_ONLY") ?? "");
+  return new (await import("../cache/remote/remote_cache.ts")).RemoteCache(url, isReadOnly, signal);
+}
+
+/** The jobserver of a make around flow, or else one of flow's own if a step wants to share. */
+async function openJobserver(selected: readonly Task[], jobs: number | undefined) {
+  const makeflags = Deno.env.get("MAKEFLAGS") ?? "";
+  const isUnderMake = makeflags.includes("--jobserver-");
+  if (!isUnderMake && !selected.some(({ node }) => node.command?.jobserver)) return { jobs };
+  const { Jobserver } = await import("../process/jobserver.ts");
+  const joined = isUnderMake ? Jobserver.join(makeflags) : undefined;
+  if (joined) return { jobserver: joined, jobs: jobs ?? joined.size };
+  if (isUnderMake && jobs === undefined) {
+    print(
+      warningLine("make's jobserver is out of reach, so one step runs at a time. Start the recipe with `+`."),
+      "stderr",
+    );
+    jobs = 1;
+  }
+  return { jobserver: Jobserver.create(jobs ?? navigator.hardwareConcurrency), jobs };
+}
+
+async function chooseExecutors(flags: Flags, jobserver: Jobserver | undefined): Promise<(task: Task) => Executor> {
+  const cluster = flags.executor === "slurm" ? (await import("../process/slurm.ts")).openSlurm() : undefined;
+  return ({ node: { command } }) => {
+    if (cluster && command && !command.local && !command.interactive && !command.service) return cluster;
+    const here = jobserver?.serve(localExecutor, command?.jobserver === true) ?? localExecutor;
+    return flags.json && command?.interactive ? withPrelude(here, "exec >&2") : here;
+  };
+}
+
+export interface RunnerOptions {
+  readonly session?: Partial<SessionOptions>;
+  /** Stands between the engine and each command. */
+  readonly wrap?: (executor: Executor, task: Task) => Executor;
+  readonly listeners?: ReportOptions["listeners"];
+}
+
+/** Opens a session that acts, as the flags of a command line say. */
+export async function openToWrite(
+  { flags }: Invocation,
+  project: Project,
+  { plan, selected, goals }: Work,
+  { session, wrap, listeners }: RunnerOptions,
+): Promise<Reported> {
+  using stack = new DisposableStack();
+  const { jobs, jobserver } = flags.executor === "slurm"
+    ? { jobs: readJobs(flags) }
+    : await openJobserver(selected, readJobs(flags));
+  stack.use(jobserver);
+  const choose = await chooseExecutors(flags, jobserver);
+  const reported = stack.use(
+    await openReported(
+      {
+        plan,
+        selected,
+        goals,
+        environment: project.environment,
+        jobs,
+        localJobs: flags.executor === "slurm" ? navigator.hardwareConcurrency : undefined,
+        jobserver,
+        keepGoing: flags["keep-going"],
+        force: flags["always-make"],
+        explain: flags.explain,
+        shuffle: readSeed(flags),
+        executorFor: wrap ? (task) => wrap(choose(task), task) : choose,
+        remote: stack.use(await openRemote(flags, project, session?.signal)),
+        ...session,
+      },
+      "write",
+      { isSilent: flags.silent, isDebug: flags.debug, isJson: flags.json, listeners },
+    ),
+  );
+  const owned = stack.move();
+  return { ...reported, [Symbol.dispose]: () => owned.dispose() };
+}
+
+export function statusOf({ failures }: RunReport): number {
+  return failures.length > 0 ? 1 : 0;
+}
+
+/** Acts on some work until it is done or a signal comes, and gives the exit status. */
+export async function actOn(
+  invocation: Invocation,
+  project: Project,
+  work: Work,
+  act: (session: Session, reported: Reported) => Promise<number>,
+  options: RunnerOptions = {},
+): Promise<number> {
+  const { flags } = invocation;
+  const trace = flags.trace === undefined ? undefined : new (await import("../report/trace.ts")).Trace();
+  if (trace) writeFile(invocation, flags.trace!, trace.toJson());
+  using interrupt = new Interrupt();
+  try {
+    using reported = await openToWrite(invocation, project, work, {
+      ...options,
+      session: { signal: interrupt.signal, ...options.session },
+      listeners: trace && [(event) => trace.handle(event)],
+    });
+    const status = await act(reported.session, reported);
+    if (trace) writeFile(invocation, flags.trace!, trace.toJson());
+    if (trace && status === 0) print(trace.describeCriticalPath(work.plan), flags.json ? "stderr" : "stdout");
+    return interrupt.status ?? status;
+  } catch (error) {
+    if (interrupt.status) return interrupt.status;
+    throw error;
+  }
+}

@@ -1,0 +1,116 @@
+import { resolve } from "@std/path";
+import { type RunArguments, yesterday } from "../engine/environment.ts";
+import type { Link } from "../graph/links.ts";
+import { findBuildfile, loadProject, type Project } from "../project/project.ts";
+import { PARAMETER_PREFIX } from "../project/settings.ts";
+import { findWork, parametersOf, survey, type Work } from "../project/targets.ts";
+import { warningLine } from "../report/errors.ts";
+import { openReported, type Reported } from "../report/reporting.ts";
+import { print } from "../report/streams.ts";
+import { FlowError } from "../util/errors.ts";
+import { mayFindMissedSite, showPlacesFrom } from "../util/places.ts";
+import { addUrlSecret } from "../util/secrets.ts";
+import { didYouMean } from "../util/suggest.ts";
+import type { Flags } from "./flags.ts";
+import type { Invocation } from "./invocation.ts";
+
+function readRunArguments(flags: Flags): Partial<RunArguments> {
+  const [startDate, endDate] = (["start-date", "end-date"] as const).map((name) => {
+    const text = flags[name];
+    const isReal = text === undefined || (/^\d{4}-\d\d-\d\d$/.test(text) && new Date(text).toJSON()?.startsWith(text));
+    if (!isReal) throw new FlowError(`--${name} must be a date of the calendar, as YYYY-MM-DD, not ${text}`);
+    return text;
+  });
+  if ((startDate || endDate) && (startDate ?? yesterday()) > (endDate ?? yesterday())) {
+    const show = (date?: string) => date ?? `${yesterday()} (yesterday, the default)`;
+    throw new FlowError(`--start-date ${show(startDate)} is after --end-date ${show(endDate)}`);
+  }
+  return { fullLoad: flags["full-load"], startDate, endDate };
+}
+
+/** Only `run` and its kin leave standard output to the buildfile's own `console.log`. */
+function keepStdoutClean({ command = "run", flags }: Invocation): void {
+  if (flags.json || !["run", "watch", "redo"].includes(command)) {
+    console.log = console.info = console.debug = console.error;
+  }
+}
+
+export async function openProject(invocation: Invocation): Promise<Project> {
+  const { flags, parameters, startFolder } = invocation;
+  const runArguments = readRunArguments(flags);
+  const database = flags.db?.replace(/^sqlite:(?![/:])(.+)/s, (_, path) => `sqlite:${resolve(startFolder, path)}`);
+  if (database) addUrlSecret(database);
+  keepStdoutClean(invocation);
+  showPlacesFrom(startFolder);
+  return await loadProject(findBuildfile(flags.file), { profile: flags.profile, parameters, runArguments, database });
+}
+
+/** Refuses a key on the command line that nothing declares. */
+function checkParameters(project: Project, { parameters }: Invocation, links: readonly Link[]): void {
+  const { settings } = project;
+  const layers = [settings, ...Object.values(settings.groups), ...Object.values(settings.profiles)];
+  const declared = new Set([
+    ...parametersOf(links).keys(),
+    ...layers.flatMap((layer) => Object.keys(layer.parameters)),
+  ]);
+  for (const name of declared) {
+    const shouted = PARAMETER_PREFIX + name.toUpperCase();
+    if (!/^\w+$/.test(name) || declared.has(name.toUpperCase()) || !Deno.env.has(shouted)) continue;
+    print(warningLine(`${shouted} is ignored: the variable for ${name} is ${PARAMETER_PREFIX}${name}`), "stderr");
+  }
+  if (Object.keys(parameters).every((name) => declared.has(name))) return;
+  for (const found of survey(project, (_, link) => parametersOf([link])).values()) {
+    if (found instanceof Map) found.forEach((_, name) => declared.add(name));
+  }
+  const unknown = Object.keys(parameters).find((name) => !declared.has(name));
+  if (unknown === undefined) return;
+  const advice = `Declare it with param("${unknown}", …) or in flow.yaml. \`flow list\` shows the parameters.`;
+  throw new FlowError(`no parameter is named ${unknown}${didYouMean(unknown, declared, advice)}`);
+}
+
+export function workFor(project: Project, invocation: Invocation): Work {
+  const { command, operands: names, flags: selectors, startFolder } = invocation;
+  const stepsAlone = command === "delete" || command === "redo";
+  const work = findWork(project, { names, selectors, startFolder, stepsAlone });
+  checkParameters(project, invocation, work.links);
+  return work;
+}
+
+/** Does something with the project's graphs. If an error lacks its place, they are built again to find it. */
+export async function withPlaces<T>(project: Project, act: () => T): Promise<Awaited<T>> {
+  try {
+    return await act();
+  } catch (error) {
+    if (!(error instanceof FlowError) || !mayFindMissedSite()) throw error;
+    project.forgetGraphs();
+    return await act();
+  }
+}
+
+export async function withWork<T>(
+  invocation: Invocation,
+  act: (work: Work, project: Project) => T,
+): Promise<Awaited<T>> {
+  const project = await openProject(invocation);
+  return await withPlaces(project, () => act(workFor(project, invocation), project));
+}
+
+/** A session that only looks: it takes no lock and records nothing. */
+export function openToRead(
+  { flags }: Invocation,
+  { environment }: Project,
+  { plan, selected }: Work,
+): Promise<Reported> {
+  return openReported({ plan, selected, environment, force: flags["always-make"] }, "read", { isDebug: flags.debug });
+}
+
+/** Writes a file that a flag names. */
+export function writeFile({ startFolder }: Invocation, path: string, text: string): void {
+  const full = resolve(startFolder, path);
+  try {
+    Deno.mkdirSync(resolve(full, ".."), { recursive: true });
+    Deno.writeTextFileSync(full, text);
+  } catch (error) {
+    throw new FlowError(`${path} cannot be written: ${(error as Error).message.replace(/ \(os error.*/s, "")}`);
+  }
+}

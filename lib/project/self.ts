@@ -1,0 +1,22 @@
+import { fromFileUrl } from "@std/path";
+
+const isBundled = !import.meta.url.endsWith(".ts");
+
+/** A file that ships beside the bundle. From the source, `deno task bundle` must have made it. */
+export function shippedFile(name: string): string {
+  return fromFileUrl(new URL(isBundled ? name : `../../dist/${name}`, import.meta.url));
+}
+
+/** The program and arguments that start this flow again. */
+export function selfCommand(): string[] {
+  if (Deno.build.standalone) return [Deno.execPath()];
+  const imports = isBundled
+    ? ["--no-config", "--node-modules-dir=manual", `--import-map=${shippedFile("import_map.json")}`]
+    : [`--config=${fromFileUrl(new URL("../../deno.json", import.meta.url))}`];
+  return [Deno.execPath(), "run", "-A", "--quiet", "--no-lock", ...imports, Deno.mainModule];
+}
+
+/** The declarations of "flow", "flow/sql" and the carried `@std` packages, as one file that needs no other. */
+export function editorTypes(): string {
+  return Deno.readTextFileSync(shippedFile("flow-env.d.ts.txt"));
+}

@@ -1,0 +1,136 @@
+import { planFor } from "../api/planning.ts";
+import { program } from "../api/program.ts";
+import type { Link } from "../graph/links.ts";
+import { allNodesOf } from "../graph/lookup.ts";
+import type { Plan } from "../graph/plan.ts";
+import { type Parameter, type Scope, walk } from "../graph/scope.ts";
+import { findTasks, namesIn, select, type Selectors } from "../graph/select.ts";
+import type { Task } from "../graph/task.ts";
+import { FlowError } from "../util/errors.ts";
+import { canonical } from "../util/paths.ts";
+import { didYouMean } from "../util/suggest.ts";
+import type { Project, Target } from "./project.ts";
+
+/** What a command is to act on. */
+export interface Work {
+  readonly plan: Plan;
+  readonly selected: readonly Task[];
+  /** The steps that were named as targets. */
+  readonly goals: ReadonlySet<Task>;
+  readonly links: readonly Link[];
+}
+
+export function defaultTarget({ targets }: Project): Target | undefined {
+  return targets.get("default") ?? targets.get("build");
+}
+
+/** The exports that a name stands for: one, or all of a group that need no arguments. */
+function exportsNamed({ targets, settings }: Project, name: string): Target[] {
+  if (targets.has(name)) return [targets.get(name)!];
+  if (!Object.hasOwn(settings.groups, name)) return [];
+  return [...targets.values()].filter((target) => target.name.startsWith(`${name}:`) && !target.needsArguments);
+}
+
+/** The export whose namespace a step's full name starts with. */
+function ownerOf({ targets }: Project, name: string): Target | undefined {
+  return [...targets.values()].filter((target) => name.startsWith(`${target.name}:`) && !target.needsArguments)
+    .sort((a, b) => b.name.length - a.name.length)[0];
+}
+
+/** Builds every target that can be built, to look at it. Afterwards the builders run again as usual. */
+export function survey<T>(project: Project, look: (target: Target, link: Link) => T): Map<Target, T | Error> {
+  const found = new Map<Target, T | Error>();
+  program.isSurveying = true;
+  for (const target of project.targets.values()) {
+    try {
+      if (!target.needsArguments) found.set(target, look(target, target.link()));
+    } catch (error) {
+      found.set(target, error instanceof Error ? error : new Error(String(error)));
+    }
+  }
+  program.isSurveying = false;
+  project.forgetGraphs();
+  return found;
+}
+
+/** The parameters that some graphs and the module level declare. */
+export function parametersOf(links: readonly Link[]): Map<string, Parameter> {
+  const parameters = new Map(program.top.parameters);
+  const seen = new Set<Scope>();
+  for (const link of links) {
+    if (link.kind !== "scope") continue;
+    walk(link, (member) => {
+      if (member.kind !== "scope") return;
+      for (const [name, parameter] of member.parameters) if (!parameters.has(name)) parameters.set(name, parameter);
+    }, seen);
+  }
+  return parameters;
+}
+
+function unknownTarget(project: Project, name: string, nearby: readonly string[]): FlowError {
+  const exported = [...project.targets.keys(), ...Object.keys(project.settings.groups)];
+  const everywhere = () =>
+    [...survey(project, (_, link) => planFor([link]).tasks.map((task) => task.name)).values()]
+      .flatMap((names) => names instanceof Error ? [] : names);
+  const hint = didYouMean(name, exported) || didYouMean(name, nearby) ||
+    didYouMean(name, everywhere(), "`flow list` shows the targets.");
+  return new FlowError(`no target is named ${name}${hint}`);
+}
+
+function noDefault({ targets }: Project): FlowError {
+  if (targets.size === 0) {
+    return new FlowError("the buildfile exports no target\nWrite: export const build = graph(() => …);");
+  }
+  return new FlowError(
+    `no target is given, and the buildfile exports neither a default nor build\nName one: ${
+      [...targets.keys()].join(", ")
+    }.`,
+  );
+}
+
+/** The steps that write a path, which is relative to the root or to where flow was started. */
+function producersOf(plan: Plan, root: string, startFolder: string, name: string): Task[] {
+  const products = [name, `${startFolder}/${name}`].map((path) => canonical(root, path))
+    .map((path) => path === "." ? [] : plan.producers.touching(path)).find((found) => found.length > 0);
+  return products?.flatMap(({ node }) => plan.taskOf(node) ?? []) ?? [];
+}
+
+export interface WorkRequest {
+  readonly names: readonly string[];
+  readonly selectors: Selectors;
+  readonly startFolder: string;
+  /** A step that is named as a target stands for itself, without what it depends on. */
+  readonly stepsAlone?: boolean;
+}
+
+export function findWork(project: Project, { names, selectors, startFolder, stepsAlone }: WorkRequest): Work {
+  const fallback = defaultTarget(project);
+  // With no target, a full name says which graph is meant.
+  const owners = [...selectors.one ?? [], ...selectors.from ?? []]
+    .flatMap((name) => [...exportsNamed(project, name), ...[ownerOf(project, name) ?? []].flat()]);
+  const whole = names.length === 0
+    ? [...fallback ? [fallback] : [], ...owners]
+    : names.flatMap((name) => exportsNamed(project, name));
+  if (names.length + whole.length === 0) throw noDefault(project);
+  const inner = names.filter((name) => exportsNamed(project, name).length === 0);
+  const wholeLinks = whole.map((target) => target.link());
+  const innerLinks = inner.flatMap((name) => (ownerOf(project, name) ?? fallback)?.link() ?? []);
+  const links = [...new Set([...wholeLinks, ...innerLinks])];
+  const plan = planFor(links);
+
+  const graphs = wholeLinks.filter((link) => link.kind === "scope");
+  const contexts = innerLinks.filter((link) => link.kind === "scope");
+  const named = inner.flatMap((name) => {
+    let tasks = findTasks(plan, contexts, name);
+    if (tasks.length === 0 && name !== "") tasks = producersOf(plan, project.environment.root, startFolder, name);
+    if (tasks.length === 0) throw unknownTarget(project, name, namesIn(plan, contexts));
+    return tasks.map((task) => task.node);
+  });
+  const steps = [...named, ...wholeLinks.filter((link) => link.kind !== "scope").flatMap(allNodesOf)];
+  return {
+    plan,
+    selected: select(plan, { graphs, contexts, steps, stepsAlone, selectors }),
+    goals: new Set(steps.flatMap((node) => plan.taskOf(node) ?? [])),
+    links,
+  };
+}
