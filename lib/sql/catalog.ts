@@ -1,0 +1,103 @@
+import type { Connection } from "./connection.ts";
+import { quote, quoteTable, sqliteNameOf } from "./render.ts";
+import { exactTable, type Table } from "./table.ts";
+
+export interface Relation {
+  /** As `DROP` spells it. */
+  readonly kind: "TABLE" | "VIEW" | "MATERIALIZED VIEW" | "FOREIGN TABLE";
+  /** What it was made from, for one that can have no index. */
+  readonly text: string | null;
+}
+
+/** What a database says of its own tables. */
+export class Catalog {
+  readonly #isSqlite: boolean;
+
+  constructor(readonly connection: Connection) {
+    this.#isSqlite = connection.dialect === "sqlite";
+  }
+
+  /** Asks one of two queries, each with the table as `$1`. */
+  async #ask<T>(table: Table, sqlite: string, postgres: string, ...more: string[]): Promise<T[]> {
+    const name = this.#isSqlite ? sqliteNameOf(table) : quoteTable(table, "postgres");
+    return await this.connection.query(this.#isSqlite ? sqlite : postgres, name, ...more) as T[];
+  }
+
+  async #names(table: Table, sqlite: string, postgres: string): Promise<string[]> {
+    return (await this.#ask<{ name: string }>(table, sqlite, postgres)).map(({ name }) => name);
+  }
+
+  async relation(table: Table): Promise<Relation | undefined> {
+    return (await this.#ask<Relation>(
+      table,
+      `SELECT upper(type) AS kind, iif(rootpage = 0, sql, NULL) AS text FROM sqlite_master
+       WHERE name = $1 COLLATE NOCASE AND type IN ('table', 'view')`,
+      `SELECT CASE relkind WHEN 'v' THEN 'VIEW' WHEN 'm' THEN 'MATERIALIZED VIEW' WHEN 'f' THEN 'FOREIGN TABLE' ELSE 'TABLE' END AS kind,
+         CASE relkind WHEN 'v' THEN pg_get_viewdef(oid) WHEN 'f' THEN '' END AS text
+       FROM pg_class WHERE oid = to_regclass($1) AND relkind IN ('r', 'p', 'v', 'm', 'f')`,
+    ))[0];
+  }
+
+  /** Those of `names` that the table has. */
+  async columnsAmong(table: Table, names: readonly string[]): Promise<string[]> {
+    const fold = (name: string) => this.#isSqlite ? name.toLowerCase() : name;
+    const present = (await this.#names(
+      table,
+      "SELECT name FROM pragma_table_xinfo($1)",
+      "SELECT attname::text AS name FROM pg_attribute WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped",
+    )).map(fold);
+    return names.filter((name) => present.includes(fold(name)));
+  }
+
+  indexes(table: Table): Promise<string[]> {
+    return this.#names(
+      table,
+      "SELECT name FROM pragma_index_list($1)",
+      "SELECT relname::text AS name FROM pg_index JOIN pg_class ON oid = indexrelid WHERE indrelid = to_regclass($1)",
+    );
+  }
+
+  /** Whether the table's own keys find a row by these columns without a scan. */
+  async hasKeyOn(table: Table, columns: readonly string[]): Promise<boolean> {
+    if (this.#isSqlite) {
+      const where = columns.map((name) => `${quote(name, "sqlite")} = 0`).join(" AND ");
+      const plan = await this.connection.query(
+        `EXPLAIN QUERY PLAN SELECT 1 FROM ${quoteTable(table, "sqlite")} WHERE ${where}`,
+      );
+      return plan.some(({ detail }) => /^SEARCH/.test(String(detail)) && !/flow_mark_/.test(String(detail)));
+    }
+    const leading = await this.#names(
+      table,
+      "",
+      `SELECT attname::text AS name FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]
+       WHERE indrelid = to_regclass($1) AND indisunique AND indpred IS NULL`,
+    );
+    return leading.some((name) => columns.includes(name));
+  }
+
+  /** Other tables whose foreign keys point at it. */
+  referrers(table: Table): Promise<string[]> {
+    return this.#names(
+      table,
+      `SELECT DISTINCT m.name FROM sqlite_master m, pragma_foreign_key_list(m.name) k
+       WHERE m.type = 'table' AND k."table" = $1 COLLATE NOCASE AND m.name != k."table" COLLATE NOCASE`,
+      "SELECT DISTINCT conrelid::regclass::text AS name FROM pg_constraint WHERE confrelid = to_regclass($1) AND conrelid != confrelid",
+    );
+  }
+
+  /** The views that keep PostgreSQL from dropping a table, or some of its columns. SQLite lets a view dangle. */
+  async viewsOn(table: Table, columns?: readonly string[]): Promise<Table[]> {
+    if (this.#isSqlite) return [];
+    const rows = await this.#ask<{ name: string; schema: string | null; column: string | null }>(
+      table,
+      "",
+      `SELECT DISTINCT v.relname::text AS name, v.relnamespace::regnamespace::text AS schema, attname::text AS "column"
+       FROM pg_depend d JOIN pg_rewrite r ON r.oid = d.objid JOIN pg_class v ON v.oid = r.ev_class
+       LEFT JOIN pg_attribute ON attrelid = d.refobjid AND attnum = d.refobjsubid
+       WHERE d.refobjid = to_regclass($1) AND v.oid != d.refobjid AND v.relkind = 'v'`,
+    );
+    const unquoted = (name: string) => name.replace(/^"(.*)"$/s, (_, inner) => inner.replaceAll('""', '"'));
+    return rows.filter(({ column }) => columns?.includes(column!) ?? true)
+      .map(({ name, schema }) => exactTable({ name, schema: unquoted(schema!) }));
+  }
+}

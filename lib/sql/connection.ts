@@ -1,0 +1,94 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { Dialect, Driver, Row, Snapshot, Statement, Value } from "./driver.ts";
+import type { Rendered } from "./render.ts";
+
+/** The outermost level, or one transaction. What is done at a level takes turns. */
+interface Level {
+  readonly outer?: Level;
+  queue: Promise<unknown>;
+  isOver?: boolean;
+}
+
+/** A driver that concurrent work can share: nothing joins a transaction unless it was started from inside it. */
+export class Connection {
+  readonly #top: Level = { queue: Promise.resolve() };
+  readonly #levels = new AsyncLocalStorage<Level>();
+
+  constructor(readonly driver: Driver, readonly dialect: Dialect) {}
+
+  #inTurn<T>(work: (level: Level) => Promise<T>): Promise<T> {
+    let level = this.#levels.getStore() ?? this.#top;
+    while (level.isOver) level = level.outer!;
+    const done = level.queue.then(() => work(level));
+    level.queue = done.catch(() => {});
+    return done;
+  }
+
+  /** `text` has `$1` and so on for its values, in order. */
+  query<R extends Row = Row>(text: string, ...values: Value[]): Promise<R[]> {
+    return this.rows({
+      text: this.dialect === "sqlite" && values.length > 0 ? text.replace(/\$\d/g, "?") : text,
+      values,
+    });
+  }
+
+  rows<R extends Row = Row>(statement: Statement): Promise<R[]> {
+    return this.#inTurn(() => this.driver.query(statement)) as Promise<R[]>;
+  }
+
+  /** For a statement that is run again and again. Gives the number of rows changed. */
+  run(statement: Statement): Promise<number> {
+    return this.#inTurn(() => this.driver.run(statement, true));
+  }
+
+  /** Sends them all without waiting for each answer. */
+  runAll(statements: readonly Statement[]): Promise<number[]> {
+    return this.#inTurn(async () => {
+      const outcomes = await Promise.allSettled(statements.map((statement) => this.driver.run(statement, true)));
+      return outcomes.map((outcome) => {
+        if (outcome.status === "rejected") throw outcome.reason;
+        return outcome.value;
+      });
+    });
+  }
+
+  script(text: string): Promise<void> {
+    return this.#inTurn(() => this.driver.script(text));
+  }
+
+  async execute(statements: readonly Rendered[]): Promise<void> {
+    for (const statement of statements) {
+      await (statement.values.length > 0
+        ? this.#inTurn(() => this.driver.run(statement, false))
+        : this.script(statement.text));
+    }
+  }
+
+  async snapshot(query: string): Promise<Snapshot> {
+    const { total, next, close } = await this.#inTurn(() => this.driver.snapshot(query));
+    return { total, next: (count) => this.#inTurn(() => next(count)), close: () => this.#inTurn(close) };
+  }
+
+  /** All or nothing. Inside another transaction, it is a savepoint. */
+  transaction<T>(work: () => Promise<T>): Promise<T> {
+    return this.#inTurn(async (outer) => {
+      const isNested = outer !== this.#top;
+      await (isNested ? this.driver.script("SAVEPOINT flow") : this.driver.begin());
+      const level: Level = { outer, queue: Promise.resolve() };
+      const windUp = async () => (await level.queue, level.isOver = true);
+      try {
+        const value = await this.#levels.run(level, work);
+        await windUp();
+        await this.driver.script(isNested ? "RELEASE SAVEPOINT flow" : "COMMIT");
+        return value;
+      } catch (error) {
+        await windUp();
+        // The database may have rolled back by itself, or be gone. The first error says more.
+        await this.driver.script(isNested ? "ROLLBACK TO SAVEPOINT flow; RELEASE SAVEPOINT flow" : "ROLLBACK").catch(
+          () => {},
+        );
+        throw error;
+      }
+    });
+  }
+}

@@ -1,0 +1,241 @@
+import { FlowError } from "../../mod.ts";
+import type { Connection } from "./connection.ts";
+import type { Row, Snapshot, Value } from "./driver.ts";
+import type { Job, Mapping } from "./job.ts";
+import { quote, quoteTable } from "./render.ts";
+import { Batch, fieldOf, markerFor, writerFor } from "./row_writers.ts";
+
+const POSITION = "flow_position";
+const LARGEST_PAGE = 1000;
+const PAGE_BYTES = 4 * 1024 * 1024;
+/** How often progress is reported, and signals and other steps get a turn. */
+const TURN_MS = 50;
+
+/** The selected rows that are not marked, in the select's order, whether or not it leaves the others out itself. */
+function pendingQuery({ select, source, address: { dialect }, recipe: { mapping } }: Job): string {
+  const { isDoneColumn, idFields } = mapping!;
+  if (isDoneColumn === undefined) return select!.literal;
+  const idsOf = (alias: string) => idFields.map((name) => `${alias}.${quote(name, dialect)}`).join(", ");
+  const marked = `FROM ${quoteTable(source, dialect)} m WHERE m.${quote(isDoneColumn, dialect)}`;
+  if (dialect === "sqlite") {
+    return `SELECT s.* FROM (${select!.literal}\n) s WHERE NOT coalesce((${idsOf("s")}) IN (SELECT ${
+      idsOf("m")
+    } ${marked}), FALSE)`;
+  }
+  // Without numbering them, PostgreSQL's join could reorder the rows.
+  return `SELECT * FROM (SELECT *, row_number() OVER () AS ${POSITION} FROM (${select!.literal}\n) s) s
+    WHERE NOT EXISTS (SELECT ${marked} AND (${idsOf("m")}) = (${idsOf("s")})) ORDER BY ${POSITION}`;
+}
+
+export async function hasPendingRows(connection: Connection, job: Job): Promise<boolean> {
+  return (await connection.query(`SELECT 1 FROM (${pendingQuery(job)}\n) p LIMIT 1`)).length > 0;
+}
+
+/** The first of two rows with the same ids would mark them both, and the second would be lost. */
+async function checkIdsDiffer(connection: Connection, job: Job): Promise<void> {
+  const ids = job.recipe.mapping!.idFields.map((name) => `p.${quote(name, connection.dialect)}`).join(", ");
+  const [twice] = await connection.query(
+    `SELECT ${ids} FROM (${pendingQuery(job)}\n) p GROUP BY ${ids} HAVING count(*) > 1 LIMIT 1`,
+  );
+  if (twice) {
+    throw new FlowError(
+      `the select gives more than one row with ${
+        describeIds(twice, job.recipe.mapping!)
+      }\nidFields must tell its rows apart.`,
+    );
+  }
+}
+
+function describeIds(row: Row, { idFields }: Mapping): string {
+  const fields = idFields.length > 0 ? idFields : Object.keys(row).slice(0, 1);
+  return fields.map((name) => `${name}=${Deno.inspect(row[name], { strAbbreviateSize: 200 })}`).join(", ");
+}
+
+function weightOf(row: Row): number {
+  return Object.values(row).reduce<number>((bytes, value) => bytes + ((value as { length?: number })?.length ?? 8), 1);
+}
+
+/** Sends each selected row through a step's `fn`, and writes what comes out. */
+class Mapper {
+  readonly #mapping: Mapping;
+  readonly #fields: string[];
+  readonly #carried: string[];
+  readonly #isUpdate: boolean;
+  #page: Row[] = [];
+  #at = 0;
+  #loading: Promise<void> | undefined;
+  #isExhausted = false;
+  #done = 0;
+  #lastTurn = performance.now();
+  #failure: { error: unknown } | undefined;
+
+  constructor(readonly job: Job, readonly snapshot: Snapshot, readonly resources: Row) {
+    this.#mapping = job.recipe.mapping!;
+    this.#isUpdate = job.recipe.makes === "columns";
+    this.#fields = job.recipe.columns.flatMap(({ field }) => field ?? []);
+    this.#carried = job.select ? [...this.#mapping.idFields] : [];
+  }
+
+  blame(row: Row, cause: unknown): Error {
+    const ids = describeIds(row, this.#mapping);
+    if (ids === "" && cause instanceof Error) return cause;
+    return new FlowError(`at the row with ${ids}: ${cause instanceof Error ? cause.message : Deno.inspect(cause)}`, {
+      cause,
+    });
+  }
+
+  /** Pages start small and grow with what their rows weigh, so that memory stays flat. */
+  async #loadPage(): Promise<void> {
+    const sample = this.#page.filter((_, at) => at % 50 === 0);
+    const weight = sample.reduce((most, row) => Math.max(most, weightOf(row)), 0);
+    this.#page = await this.snapshot.next(weight === 0 ? 10 : Math.min(LARGEST_PAGE, Math.ceil(PAGE_BYTES / weight)));
+    if (this.#page[0] && POSITION in this.#page[0]) { for (const row of this.#page) delete row[POSITION]; }
+    const missing = this.#page[0] && this.#carried.find((name) => !(name in this.#page[0]!));
+    if (missing) throw new FlowError(`idFields names ${missing}, but the select gives no such column`);
+    [this.#at, this.#isExhausted, this.#loading] = [0, this.#page.length === 0, undefined];
+  }
+
+  /** What to write for one result of `fn`. */
+  valuesOf(result: unknown, ids: Row): Value[] {
+    if (typeof result !== "object" || result === null) {
+      throw new FlowError(`fn must give rows as records, not ${Deno.inspect(result)}`);
+    }
+    const values: Value[] = [];
+    for (const field of this.#fields) values.push(fieldOf(this.#carried.includes(field) ? ids : result as Row, field));
+    if (this.#isUpdate) { for (const field of this.#carried) values.push(fieldOf(ids, field)); }
+    return values;
+  }
+
+  /** Awaits only what is asynchronous, since a promise for each of millions of rows would double the time. */
+  async #work(sink: Sink): Promise<void> {
+    const { ctx } = this.job;
+    while (!this.#failure && !ctx.signal.aborted) {
+      if (this.#at === this.#page.length) {
+        if (this.#isExhausted) return;
+        await (this.#loading ??= this.#loadPage());
+        continue;
+      }
+      const row = this.#page[this.#at++]!;
+      // A copy, since `fn` may change its row.
+      const ids = { ...row };
+      const target = sink.open(ids);
+      try {
+        let results = this.#mapping.fn(row, this.resources, ctx);
+        if (results instanceof Promise) results = await results;
+        if (this.#isUpdate) results = [results];
+        if (
+          typeof results !== "object" || results === null ||
+          !(Symbol.iterator in results || Symbol.asyncIterator in results)
+        ) {
+          throw new FlowError(
+            `fn must yield rows, or return a list of them, not ${Deno.inspect(results, { depth: 0 })}`,
+          );
+        }
+        if (Symbol.iterator in results) {
+          for (const result of results as Iterable<unknown>) {
+            if (target.add(ids, this.valuesOf(result, ids))) await this.#flush(sink);
+          }
+        } else {
+          for await (const result of results as AsyncIterable<unknown>) {
+            if (target.add(ids, this.valuesOf(result, ids))) await this.#flush(sink);
+          }
+        }
+        if (target.commit) await target.commit();
+      } catch (error) {
+        throw this.#isReported(error) ? error : this.blame(ids, error);
+      }
+      this.#done++;
+      if (performance.now() - this.#lastTurn > TURN_MS) await this.#takeTurn();
+    }
+  }
+
+  #isReported(error: unknown): boolean {
+    return this.#failure?.error === error;
+  }
+
+  /** An error from here names its own row, which may be an earlier one. */
+  async #flush(sink: Sink): Promise<void> {
+    await sink.flush().catch((error) => {
+      throw (this.#failure ??= { error }).error;
+    });
+    if (performance.now() - this.#lastTurn > TURN_MS) await this.#takeTurn();
+    this.job.ctx.signal.throwIfAborted();
+  }
+
+  async #takeTurn(): Promise<void> {
+    if (this.job.select) this.job.ctx.progress(this.#done, this.snapshot.total);
+    await new Promise((resolve) => setImmediate(resolve));
+    this.#lastTurn = performance.now();
+  }
+
+  /** After a failure no row is started, and those in flight finish. */
+  async run(sink: Sink): Promise<void> {
+    await this.#takeTurn();
+    const workers = Math.max(1, Math.min(this.#mapping.concurrency, this.snapshot.total));
+    await Promise.all(
+      Array.from({ length: workers }, () => this.#work(sink).catch((error) => this.#failure ??= { error })),
+    );
+    if (this.#failure) throw this.#failure.error;
+    this.job.ctx.signal.throwIfAborted();
+    await sink.flush();
+    await this.#takeTurn();
+  }
+}
+
+/** Where the results of rows go. */
+interface Sink {
+  /** `add` says whether it is time to `flush`. */
+  open(ids: Row): { add(ids: Row, values: Value[]): boolean; commit?(): Promise<void> };
+  flush(): Promise<void>;
+}
+
+/** Each row's results and its mark commit together. */
+function markingSink(connection: Connection, job: Job, onFirstCommit: () => Promise<void>): Sink {
+  const [writer, mark] = [writerFor(job), markerFor(job)];
+  let hasCommitted = false;
+  return {
+    flush: () => Promise.resolve(),
+    open(ids) {
+      const all: Value[] = [];
+      const commit = async () => {
+        // Another process may have done the row meanwhile.
+        if (!await mark(connection, job.recipe.mapping!.idFields.map((field) => fieldOf(ids, field)))) return;
+        await writer.write(connection, all);
+        if (!hasCommitted) await onFirstCommit();
+      };
+      return {
+        add: (_, values) => (all.push(...values.length > 0 ? values : [null]), false),
+        commit: () => connection.transaction(commit).then(() => void (hasCommitted = true)),
+      };
+    },
+  };
+}
+
+/** For a step without a select: one empty row. */
+function oneRow(): Snapshot {
+  const pages = [[{}]];
+  return { total: 1, next: () => Promise.resolve(pages.pop() ?? []), close: () => Promise.resolve() };
+}
+
+/** Without marks it is to be called inside the step's transaction, and with them outside of any. */
+export async function mapRows(connection: Connection, job: Job, onFirstCommit?: () => Promise<void>): Promise<void> {
+  if (onFirstCommit) await checkIdsDiffer(connection, job);
+  const snapshot = job.select ? await connection.snapshot(pendingQuery(job)) : oneRow();
+  const resources: Row = {};
+  const stack = new AsyncDisposableStack();
+  try {
+    for (const [name, open] of Object.entries(job.recipe.mapping!.context)) {
+      resources[name] = stack.use(await open() as Disposable);
+    }
+    const mapper = new Mapper(job, snapshot, resources);
+    const batch = new Batch<Row>(connection, writerFor(job), (ids, cause) => mapper.blame(ids, cause));
+    await mapper.run(
+      onFirstCommit ? markingSink(connection, job, onFirstCommit) : { open: () => batch, flush: () => batch.flush() },
+    );
+  } catch (error) {
+    await stack.disposeAsync().catch((second) => job.ctx.log.warn(`its context could not be disposed: ${second}`));
+    throw error;
+  }
+  await stack.disposeAsync();
+  await snapshot.close();
+}

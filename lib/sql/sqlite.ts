@@ -1,0 +1,130 @@
+import { DatabaseSync, type StatementSync } from "node:sqlite";
+import type { Context } from "../../mod.ts";
+import type { Driver, Row, Snapshot, Statement, Value } from "./driver.ts";
+import { narrowed, parseDate } from "./values.ts";
+
+const SAY_WAITING_AFTER_MS = 3000;
+
+type Decoder = (value: unknown) => unknown;
+
+function parseJson(value: unknown): unknown {
+  try {
+    return typeof value === "string" ? JSON.parse(value) : value;
+  } catch {
+    return value;
+  }
+}
+
+/** SQLite stores only numbers, text and bytes. A column's declared type says what PostgreSQL would give. */
+function decoderFor(type: string | null): Decoder | undefined {
+  if (/^BOOL/i.test(type ?? "")) return (value) => typeof value === "number" ? value !== 0 : value;
+  if (/^(TIMESTAMP|DATETIME)/i.test(type ?? "")) return (value) => typeof value === "string" ? parseDate(value) : value;
+  if (/^DATE$/i.test(type ?? "")) {
+    return (value) => typeof value === "string" ? parseDate(value.replace(/(?<=^[\d-]{10})[T ].*/, "")) : value;
+  }
+  return /^JSON/i.test(type ?? "") ? parseJson : undefined;
+}
+
+/** Makes rows of the arrays that a statement gives. */
+function rowMaker(statement: StatementSync): (cells: unknown[]) => Row {
+  const columns = statement.columns();
+  const [names, decoders] = [columns.map(({ name }) => name), columns.map(({ type }) => decoderFor(type))];
+  return (cells) => {
+    const row: Row = {};
+    for (let at = 0; at < names.length; at++) {
+      const cell = typeof cells[at] === "bigint" ? narrowed(cells[at] as bigint) : cells[at];
+      row[names[at]!] = decoders[at] ? decoders[at]!(cell) : cell;
+    }
+    return row;
+  };
+}
+
+/** A number is bound as a float, which a TEXT column would store as "1.0". */
+function bindable(value: Value) {
+  return typeof value === "boolean" || Number.isSafeInteger(value)
+    ? BigInt(value as number)
+    : value as Exclude<Value, boolean>;
+}
+
+function readAll(statement: StatementSync, values: readonly Value[]): unknown[][] {
+  statement.setReadBigInts(true);
+  statement.setReturnArrays(true);
+  return statement.all(...values.map(bindable)) as unknown as unknown[][];
+}
+
+export class SqliteDriver implements Driver {
+  readonly #database: DatabaseSync;
+  readonly #prepared = new Map<string, StatementSync>();
+  #isSetUpToWrite = false;
+  #snapshots = 0;
+
+  constructor(readonly path: string, readonly ctx: Context) {
+    this.#database = new DatabaseSync(path, { enableForeignKeyConstraints: true });
+  }
+
+  /** SQLite's own wait for a lock would block the very step in this process that holds it. */
+  async #patiently<T>(work: () => T): Promise<T> {
+    for (let [waited, pause] = [0, 1];; [waited, pause] = [waited + pause, Math.min(pause * 2, 25)]) {
+      try {
+        return work();
+      } catch (error) {
+        if (this.#database.isTransaction || !/database is locked/.test(String(error))) throw error;
+      }
+      this.ctx.signal.throwIfAborted();
+      if (waited < SAY_WAITING_AFTER_MS && waited + pause >= SAY_WAITING_AFTER_MS) {
+        this.ctx.log.info(`waiting for another writer of ${this.path}`);
+      }
+      await new Promise((resolve) => setTimeout(resolve, pause));
+    }
+  }
+
+  query({ text, values }: Statement): Promise<Row[]> {
+    return this.#patiently(() => {
+      const statement = this.#database.prepare(text);
+      return readAll(statement, values).map(rowMaker(statement));
+    });
+  }
+
+  run({ text, values }: Statement, isReused: boolean): Promise<number> {
+    return this.#patiently(() => {
+      const statement = this.#prepared.get(text) ?? this.#database.prepare(text);
+      if (isReused) this.#prepared.set(text, statement);
+      return Number(statement.run(...values.map(bindable)).changes);
+    });
+  }
+
+  script(text: string): Promise<void> {
+    return this.#patiently(() => this.#database.exec(text));
+  }
+
+  async begin(): Promise<void> {
+    // With a write-ahead log, readers wait for no one, and a commit outlives the process without an fsync.
+    if (!this.#isSetUpToWrite) await this.script("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
+    this.#isSetUpToWrite = true;
+    await this.script("BEGIN IMMEDIATE");
+  }
+
+  async snapshot(query: string): Promise<Snapshot> {
+    const copy = `temp.flow_snapshot_${this.#snapshots++}`;
+    const original = await this.#patiently(() => this.#database.prepare(query));
+    const columns = original.columns().map((_, at) => `c${at}`).join(", ");
+    const makeRow = rowMaker(original);
+    await this.script(`CREATE TABLE ${copy}(${columns})`);
+    const total = await this.run({ text: `INSERT INTO ${copy} SELECT * FROM (${query}\n)`, values: [] }, false);
+    const page = this.#database.prepare(`SELECT * FROM ${copy} WHERE rowid > ? ORDER BY rowid LIMIT ?`);
+    let given = 0;
+    return {
+      total,
+      next: async (count) => {
+        const rows = (await this.#patiently(() => readAll(page, [given, count]))).map(makeRow);
+        given += rows.length;
+        return rows;
+      },
+      close: () => this.script(`DROP TABLE IF EXISTS ${copy}`),
+    };
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve(this.#database.close());
+  }
+}
