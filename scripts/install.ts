@@ -1,0 +1,13 @@
+// Installs `flow` with `deno install -g`. Arguments go to that: --root DIR, for one.
+import { deno, ROOT, runtimeFlags } from "./tools.ts";
+
+await deno(
+  "install",
+  "-g",
+  "--force",
+  "--name",
+  "flow",
+  ...runtimeFlags(`${ROOT}/dist`),
+  ...Deno.args,
+  `${ROOT}/dist/cli.js`,
+);
