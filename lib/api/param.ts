@@ -38,8 +38,13 @@ export function param<T>(name: string, fallback: T): T;
 export function param(name: string, fallback?: unknown): unknown {
   if (typeof name !== "string" || name === "") throw misplaced(name, "param()", "a name");
   const { scope } = program;
-  if (!scope.caller && currentActivity()) {
-    throw new FlowError(`param("${name}") is called while a step runs\nCall it in the builder, or read ctx.config.`);
+  const running = scope.caller ? undefined : currentActivity();
+  if (running) {
+    // Only what the step's builder has read is in the step's key.
+    if (running.scope.parameters.has(name)) return running.scope.parameters.get(name)!.value;
+    throw new FlowError(
+      `param("${name}") is first called while a step runs\nCall it in the builder, or read ctx.config.`,
+    );
   }
   const given = Object.hasOwn(scope.config, name) ? scope.config[name] : undefined;
   let value = fallback;

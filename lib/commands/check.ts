@@ -39,8 +39,11 @@ export default async function check(invocation: Invocation): Promise<number> {
   }
 
   const verdict = await checkTypes(project.environment.modules.map((url) => fromFileUrl(url)));
-  if (verdict === undefined) print("types were not checked: there is no deno on PATH", "stderr");
-  else if (verdict === "") print(`${paint("green", "ok")} types`);
-  else print(errorLine(`the buildfile has type errors\n${verdict}`), "stderr");
-  return Math.max(...statuses, verdict ? 2 : 0);
+  if ("uncheckedBecause" in verdict) print(`types were not checked: ${verdict.uncheckedBecause}`, "stderr");
+  else if (verdict.errors === "") print(`${paint("green", "ok")} types`);
+  else {
+    print(errorLine(`the buildfile has type errors\n${verdict.errors}`), "stderr");
+    statuses.push(2);
+  }
+  return Math.max(...statuses);
 }

@@ -5,7 +5,7 @@ import { findBuildfile, loadProject, type Project } from "../project/project.ts"
 import { PARAMETER_PREFIX } from "../project/settings.ts";
 import { findWork, parametersOf, survey, type Work } from "../project/targets.ts";
 import { warningLine } from "../report/errors.ts";
-import { openReported, type Reported } from "../report/reporting.ts";
+import { openReported, type Reported, reserveStdout } from "../report/reporting.ts";
 import { print } from "../report/streams.ts";
 import { FlowError } from "../util/errors.ts";
 import { mayFindMissedSite, showPlacesFrom } from "../util/places.ts";
@@ -28,19 +28,12 @@ function readRunArguments(flags: Flags): Partial<RunArguments> {
   return { fullLoad: flags["full-load"], startDate, endDate };
 }
 
-/** Only `run` and its kin leave standard output to the buildfile's own `console.log`. */
-function keepStdoutClean({ command = "run", flags }: Invocation): void {
-  if (flags.json || !["run", "watch", "redo"].includes(command)) {
-    console.log = console.info = console.debug = console.error;
-  }
-}
-
 export async function openProject(invocation: Invocation): Promise<Project> {
-  const { flags, parameters, startFolder } = invocation;
+  const { command = "run", flags, parameters, startFolder } = invocation;
   const runArguments = readRunArguments(flags);
   const database = flags.db?.replace(/^sqlite:(?![/:])(.+)/s, (_, path) => `sqlite:${resolve(startFolder, path)}`);
   if (database) addUrlSecret(database);
-  keepStdoutClean(invocation);
+  if (flags.json || !["run", "watch", "redo", "delete", "audit"].includes(command)) reserveStdout();
   showPlacesFrom(startFolder);
   return await loadProject(findBuildfile(flags.file), { profile: flags.profile, parameters, runArguments, database });
 }

@@ -133,6 +133,7 @@ export class Attempt {
     commandRunners.set(ctx, (node) => this.#runNested(node));
     const working = guarded({
       runIds: session.runIds,
+      scope: task.node.scope,
       signal: this.signal,
       write: (stream, bytes) => this.transcript.write(stream, bytes),
       failLate: (cause) => outsideSteps(() => session.onLateFailure(task, cause)),

@@ -1,6 +1,6 @@
 import { readDepfiles } from "./recorder.ts";
 import type { Node } from "../graph/node.ts";
-import { closure, predecessorsOf, type Task } from "../graph/task.ts";
+import { closure, type Task } from "../graph/task.ts";
 import type { Accesses } from "../process/strace.ts";
 import { canonical, isOutside } from "../util/paths.ts";
 import { ingredientsOf } from "./ingredients.ts";
@@ -58,7 +58,11 @@ export function auditStep(session: Session, task: Task, accesses: Accesses): Fin
   const comesFirst = (node: Node) =>
     (before ??= closure(
       [task],
-      (vertex) => predecessorsOf(vertex).filter((other) => !vertex.learned.includes(other as Task)),
+      (vertex) => [
+        ...vertex.needs,
+        ...vertex.after,
+        ...vertex.guesses.filter((other) => !vertex.learned.includes(other)),
+      ],
     )).has(plan.taskOf(node));
 
   const findings: Findings = {

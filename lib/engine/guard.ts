@@ -1,4 +1,5 @@
 import type { AsyncLocalStorage } from "node:async_hooks";
+import type { Scope } from "../graph/scope.ts";
 import type { Stream } from "../process/executor.ts";
 import { encode } from "../util/bytes.ts";
 import { nextTurn } from "../util/timers.ts";
@@ -9,6 +10,8 @@ export interface Activity {
   /** The runs around it, outermost first. */
   readonly runIds: readonly string[];
   readonly signal: AbortSignal;
+  /** Where the step was declared. */
+  readonly scope: Scope;
   write(stream: Stream, bytes: Uint8Array): void;
   /** Something that it started has thrown, after it had returned. */
   failLate(cause: unknown): void;

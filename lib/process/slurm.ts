@@ -1,5 +1,6 @@
 import { decode, encode } from "../util/bytes.ts";
 import { FlowError } from "../util/errors.ts";
+import { sleep } from "../util/timers.ts";
 import { LineBuffer } from "./lines.ts";
 import type { Executor, Exit, Launch } from "./executor.ts";
 import { localExecutor } from "./local.ts";
@@ -13,17 +14,36 @@ const ROUTINE = /queued and waiting|has been allocated|Exited with exit code|Wai
 /** Runs the command, and then prints its status after the token. Without that line, it did not end by itself. */
 const REPORTER = 'token=$1; shift; "$@"; status=$?; echo "$token $status" >&2; exit $status';
 
-function srunArguments({ name, cwd, cpus, memoryBytes }: Launch): string[] {
+function srunArguments({ name, token, cwd, cpus, memoryBytes }: Launch): string[] {
   return [
     "--nodes=1",
     "--ntasks=1",
     "--input=none",
     "--export=ALL",
     `--job-name=${name.replace(/[^\w.:/@+-]/g, "_").slice(-100)}`,
+    `--comment=${token}`,
     `--chdir=${cwd}`,
     ...cpus ? [`--cpus-per-task=${cpus}`] : [],
     ...memoryBytes ? [`--mem=${Math.ceil(memoryBytes / 2 ** 20)}M`] : [],
   ];
+}
+
+const doomed = new Set<string>();
+let cancelling: Promise<void> | undefined;
+
+/** srun gives its job up when it is stopped, but not one that is granted just then. Many share one look at the queue. */
+function cancelJob(token: string): Promise<void> {
+  doomed.add(token);
+  return cancelling ??= sleep(50).then(async () => {
+    cancelling = undefined;
+    const ask = (program: string, args: string[]) =>
+      new Deno.Command(program, { args, signal: AbortSignal.timeout(10_000) }).output();
+    const jobs = decode((await ask("squeue", ["--noheader", `--user=${Deno.uid()}`, "--format=%i %k"])).stdout).split(
+      "\n",
+    );
+    const ids = jobs.map((line) => line.split(" ")).filter(([, comment]) => doomed.has(comment!)).map(([id]) => id!);
+    if (ids.length > 0) await ask("scancel", ids);
+  }).catch(() => {});
 }
 
 async function run(launch: Launch): Promise<Exit> {
@@ -52,6 +72,7 @@ async function run(launch: Launch): Promise<Exit> {
       onOutput: (stream, bytes) => stream === "stderr" ? errors.add(stream, bytes) : launch.onOutput(stream, bytes),
     });
     errors.flush();
+    if (code === undefined) await cancelJob(launch.token);
     const wasKilled = remarks.some((remark) => /CANCELLED|oom.kill|Out Of Memory/i.test(remark));
     if (code !== undefined && !(wasKilled && code !== 0)) return { code };
     const reason = [...new Set(remarks)].join("; ") || exit.accident || `srun exited with status ${exit.code}`;
@@ -61,7 +82,7 @@ async function run(launch: Launch): Promise<Exit> {
   }
 }
 
-/** Each command is a job, through `srun`. Stopping srun cancels the job, whether it runs or waits. */
+/** Each command is a job, through `srun`. */
 export function openSlurm(): Executor {
   if (!isOnPath("srun")) {
     throw new FlowError("--executor slurm needs srun, which is not on PATH\nRun flow on a login node.");

@@ -5,41 +5,57 @@ import { decode } from "../util/bytes.ts";
 import { displayPath } from "../util/places.ts";
 import { shippedFile } from "./self.ts";
 
-const TYPED = { "flow": "flow.d.ts", "flow/sql": "sql.d.ts" };
+/** `errors` is "" where there are none. */
+export type TypeVerdict = { errors: string } | { uncheckedBecause: string };
 
-/** Deno's complaints about some modules: "" for none, and undefined where there is no Deno to ask. */
-export async function checkTypes(modules: readonly string[]): Promise<string | undefined> {
+const TYPED: Record<string, string> = { "flow": "flow.d.ts", "flow/sql": "sql.d.ts" };
+
+/** Copies flow's types out, since another process cannot read what is inside a compiled binary. */
+function writeTypes(folder: string): void {
+  const { imports } = JSON.parse(Deno.readTextFileSync(shippedFile("import_map.json")));
+  const names = Object.keys(imports);
+  for (const name of names) imports[name] = toFileUrl(`${folder}/${TYPED[name] ?? "untyped.js"}`).href;
+  const files = {
+    ...Object.fromEntries(
+      Object.values(TYPED).map((file) => [file, Deno.readTextFileSync(shippedFile(`${file}.txt`))]),
+    ),
+    "untyped.js": "",
+    "untyped.d.ts": names.filter((name) => !TYPED[name]).map((name) => `declare module "${name}";\n`).join(""),
+    "import_map.json": JSON.stringify({ imports }),
+  };
+  for (const [name, text] of Object.entries(files)) Deno.writeTextFileSync(`${folder}/${name}`, text);
+}
+
+export async function checkTypes(modules: readonly string[]): Promise<TypeVerdict> {
   const deno = !Deno.build.standalone ? Deno.execPath() : isOnPath("deno") ? "deno" : undefined;
-  if (!deno) return undefined;
-  // Copied out, since another process cannot read what is inside a compiled binary.
+  if (!deno) return { uncheckedBecause: "there is no deno on PATH" };
   const folder = Deno.makeTempDirSync({ prefix: "flow-" });
-  try {
-    const { imports } = JSON.parse(Deno.readTextFileSync(shippedFile("import_map.json")));
-    Deno.writeTextFileSync(`${folder}/untyped.js`, "");
-    const lines = [];
-    for (const name of Object.keys(imports)) {
-      const file = TYPED[name as keyof typeof TYPED];
-      if (file) Deno.writeTextFileSync(`${folder}/${file}`, Deno.readTextFileSync(shippedFile(`${file}.txt`)));
-      else lines.push(`declare module ${JSON.stringify(name)};`);
-      imports[name] = toFileUrl(`${folder}/${file ?? "untyped.js"}`).href;
-    }
-    Deno.writeTextFileSync(`${folder}/std.d.ts`, lines.join("\n"));
-    Deno.writeTextFileSync(`${folder}/import_map.json`, JSON.stringify({ imports }));
+  const check = async (packages: "manual" | "none") => {
     const options = [
       "--quiet",
       "--no-lock",
       "--no-config",
-      "--node-modules-dir=manual",
+      `--node-modules-dir=${packages}`,
       `--import-map=${folder}/import_map.json`,
     ];
     const { success, stderr } = await new Deno.Command(deno, {
-      args: ["check", ...options, `${folder}/std.d.ts`, ...modules],
+      args: ["check", ...options, `${folder}/untyped.d.ts`, ...modules],
     }).output();
     const text = stripAnsiCode(decode(stderr)).replace(/file:\/\/[^\s:]+/g, displayPath).replace(
       /\n+error: Type checking failed[^]*/,
       "",
     );
     return success ? "" : text.trim() || "deno check failed";
+  };
+  try {
+    writeTypes(folder);
+    const errors = await check("manual");
+    if (!errors.includes("npm:@types/node")) return { errors };
+    // Deno uses its own types for `node:` modules only where it uses no node_modules.
+    const second = await check("none");
+    return second.includes("not a dependency")
+      ? { uncheckedBecause: "the project lacks the package @types/node" }
+      : { errors: second };
   } finally {
     Deno.removeSync(folder, { recursive: true });
   }

@@ -23,13 +23,21 @@ export interface Reported extends Disposable {
 /** A service goes on printing after its run, so runs share the screen. */
 const screens = new Map<boolean, Screen>();
 
+let isStdoutReserved = false;
+
+/** From now on standard output holds a command's answer alone, whatever the buildfile prints or runs. */
+export function reserveStdout(): void {
+  isStdoutReserved = true;
+  console.log = console.info = console.debug = console.error;
+}
+
 /** Opens a session whose events reach the screen and the log file. One that only reads leaves standard output alone. */
 export async function openReported(
   settings: Omit<SessionOptions, "emit">,
   access: "read" | "write",
   options: ReportOptions,
 ): Promise<Reported> {
-  const screen = remember(screens, options.isJson === true || access === "read", (isTaken) => new Screen(isTaken));
+  const screen = remember(screens, isStdoutReserved || access === "read", (isTaken) => new Screen(isTaken));
   const isSilent = options.isSilent || screen.isStdoutTaken;
   const terminal = new Terminal(screen, { ...options, isSilent });
   const listeners: Listener[] = [(event) => terminal.handle(event), ...options.listeners ?? []];

@@ -9,7 +9,8 @@ export function addSecret(value: string): void {
   const forms = [value];
   addUrlSecret(value);
   // How a value looks once it is quoted in a command or in JSON.
-  forms.push(value.replaceAll("'", `'\\''`), value.replace(/[$`"\\]/g, "\\$&"), JSON.stringify(value).slice(1, -1));
+  forms.push(value.replaceAll("'", `'\\''`), value.replace(/[$`"\\]/g, "\\$&"));
+  forms.push(...forms.map((form) => JSON.stringify(form).slice(1, -1)));
   const all = new Set([...secrets, ...forms.filter((form) => form.length >= SHORTEST_SECRET)]);
   secrets = [...all].sort((a, b) => b.length - a.length);
 }

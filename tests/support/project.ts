@@ -1,10 +1,12 @@
 // A throwaway project, and flow run on it as a real process.
 import { assert, assertEquals } from "@std/assert";
 import { dirname, fromFileUrl } from "@std/path";
+import { PATH, Running } from "./processes.ts";
+
+export { freePort, PATH, until } from "./processes.ts";
 
 export const ROOT = fromFileUrl(new URL("../..", import.meta.url)).replace(/\/$/, "");
 export const FLOW = Deno.env.get("FLOW_BIN") || `${ROOT}/bin/flow`;
-export const PATH = `${dirname(Deno.execPath())}:${Deno.env.get("PATH")}:/usr/sbin`;
 
 /** One line, so that line 2 of a buildfile is the first line of a test's text. */
 const IMPORTS =
@@ -12,33 +14,9 @@ const IMPORTS =
 const SQL_IMPORTS =
   'import { addColumnsSql, column, createTableSql, database, mapToNewColumns, mapToNewTable, sql, table } from "flow/sql";';
 
-/** Only a bound for a test that has gone wrong. No test measures time. */
-const PATIENCE_MS = 120_000;
-
-export function cleanEnv(extra = {}) {
-  const kept = Object.entries(Deno.env.toObject())
-    .filter(([name]) => !/^(FLOW_|MAKE|MFLAGS|GITHUB_|NO_COLOR|FORCE_COLOR|PG|SLURM_|TMUX)/.test(name));
-  const all = Object.entries({ ...Object.fromEntries(kept), PATH, ...extra });
-  return Object.fromEntries(all.filter(([, value]) => value !== undefined));
-}
-
-export async function until(condition, what = String(condition)) {
-  for (const start = Date.now(); !await condition(); await new Promise((resolve) => setTimeout(resolve, 10))) {
-    if (Date.now() - start > PATIENCE_MS) {
-      throw new Error(`gave up waiting for ${typeof what === "function" ? what() : what}`);
-    }
-  }
-}
-
 export function isAlive(pid) {
   const { stdout } = new Deno.Command("ps", { args: ["-o", "state=", "-p", String(pid).trim()] }).outputSync();
   return /^\s*[^Z\s]/.test(new TextDecoder().decode(stdout));
-}
-
-export function freePort() {
-  const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  listener.close();
-  return listener.addr.port;
 }
 
 export function includes(text, ...parts) {
@@ -53,49 +31,7 @@ export function lacks(text, ...parts) {
   }
 }
 
-export class Running {
-  out = "";
-  err = "";
-  all = "";
-  hasEnded = false;
-  #seen = 0;
-
-  constructor(program, args, { cwd, env, stdin, uid, gid }) {
-    const options = { args, cwd, uid, gid, clearEnv: true, env: cleanEnv(env), stdout: "piped", stderr: "piped" };
-    this.child = new Deno.Command(program, { ...options, stdin: stdin === undefined ? "null" : "piped" }).spawn();
-    if (stdin !== undefined) {
-      ReadableStream.from([new TextEncoder().encode(stdin)]).pipeTo(this.child.stdin).catch(() => {});
-    }
-    const collect = async (stream, name) => {
-      for await (const text of stream.pipeThrough(new TextDecoderStream())) {
-        [this[name], this.all] = [this[name] + text, this.all + text];
-      }
-    };
-    const timer = setTimeout(() => this.kill("SIGKILL"), 3 * PATIENCE_MS);
-    this.done = Promise.all([this.child.status, collect(this.child.stdout, "out"), collect(this.child.stderr, "err")])
-      .then(([{ code }]) => (clearTimeout(timer), Object.assign(this, { code, hasEnded: true })));
-  }
-
-  /** Waits for text that comes after what the last call found. */
-  async waitFor(text) {
-    await until(() => this.all.includes(text, this.#seen) || this.hasEnded, () => `${text} in:\n${this.all}`);
-    includes(this.all.slice(this.#seen), text);
-    this.#seen = this.all.indexOf(text, this.#seen) + text.length;
-  }
-
-  kill(signal = "SIGTERM") {
-    try {
-      this.child.kill(signal);
-    } catch {
-      // It has ended.
-    }
-    return this.done;
-  }
-
-  get lines() {
-    return this.out.split("\n").filter(Boolean);
-  }
-
+class FlowProcess extends Running {
   /** The status of each step of a `--json` run, by its name without the first namespace. */
   get statuses() {
     const steps = this.lines.map((line) => JSON.parse(line)).filter(({ type }) => type === "step");
@@ -171,7 +107,7 @@ export class Project {
   }
 
   spawn(program, args, options = {}) {
-    const running = new Running(program, args, {
+    const running = new FlowProcess(program, args, {
       ...options,
       cwd: this.path(options.cwd ?? "."),
       env: { ...this.env, ...options.env },

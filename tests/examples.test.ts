@@ -1,0 +1,48 @@
+import { assertEquals } from "@std/assert";
+import { includes, ROOT, test } from "./support/project.ts";
+
+function testExample(name, body, options) {
+  test(`examples/${name} works`, async (p) => {
+    await p.shell(`cp -R ${ROOT}/examples/${name}/. .; rm -rf out .flowcache flow.db*`);
+    await body(p);
+    includes((await p.flow("check")).out, "ok types");
+  }, options);
+}
+
+testExample("c", async (p) => {
+  assertEquals((await p.run("test")).having("ran").length, 4);
+  p.write({ "src/sieve.h": `${p.read("src/sieve.h")}/* a comment */\n` });
+  await p.runs(["out/src/main.c.o", "out/src/sieve.c.o"], "test");
+}, { needs: ["cc"] });
+
+testExample("site", async (p) => {
+  await p.run();
+  includes(p.read("out/index.html"), '<a href="alder.html">Alder</a>');
+  p.write({ "pages/birch.md": "# Birch & co" });
+  await p.run();
+  includes(p.read("out/index.html"), "Birch &#38; co");
+});
+
+testExample("monorepo", async (p) => {
+  assertEquals((await p.run("release")).having("ran").length, 9);
+  p.write({ "packages/api/src/more.txt": "more\n" });
+  await p.runs(["api:bundle", "api:test", "release:out/release.tar"], "release");
+  assertEquals(p.read("out/api.txt"), "the util package\nthe core package\nthe api package\nmore\n");
+});
+
+testExample("pipeline", async (p) => {
+  await p.run("--full-load");
+  await p.run("-p prod --start-date 2026-03-02 --end-date 2026-03-03");
+  assertEquals([p.read("out/dev/report.txt"), p.read("out/prod/report.txt")], ["net: 135 EUR\n", "net: 280 EUR\n"]);
+  assertEquals((await p.flow("order --tag nightly")).lines, ["extract:orders:read", "extract:refunds:read"]);
+});
+
+testExample("scraper", async (p) => {
+  await p.runs(["places", "sightings", "totals", "out/birds.csv"]);
+  includes(p.read("out/birds.csv"), /^reed warbler,14\nskylark,10\n/);
+  await p.runs([]);
+});
+
+test("flow's own buildfile is sound", async (p) => {
+  includes((await p.flow(["-C", ROOT, "order", "ci"])).out, "check:lint\n", "build:bundle\n", "pack:out/package\n");
+});

@@ -1,0 +1,175 @@
+import { assertEquals } from "@std/assert";
+import { freePort, includes, isAlive, lacks, test, ts, until } from "./support/project.ts";
+
+const IDLE = "watching for changes";
+const holds = (p, name, text) => until(() => p.has(name) && p.read(name) === text, () => `${name} to hold ${text}`);
+
+async function watch(p, line = "") {
+  const running = p.start(`watch ${line}`);
+  await running.waitFor(IDLE);
+  return running;
+}
+
+test("watch reruns just what an edit affects, however the editor saves", async (p) => {
+  p.build(
+    ts`for (const name of ["a", "b"]) sh‹cat #{sh‹cp #{input("src/" + name)} #{output("out/" + name)}›} >> log›;`,
+    { "src/a": "a1 ", "src/b": "b1 " },
+  );
+  const running = await watch(p, "-j1");
+  for (
+    const [script, log] of [
+      ["printf 'a2 ' > src/a", "a2 "],
+      ["printf 'b2 ' > src/.b.swp; mv src/.b.swp src/b", "b2 "],
+      ["cp -R src new; printf 'a3 ' > new/a; mv src old; mv new src", "a3 b2 "],
+      ["printf 'b3 ' > src/b", "b3 "],
+    ]
+  ) {
+    await p.shell(`: > log; ${script}`);
+    await until(() => p.read("log").endsWith(log), () => `${log} in ${p.read("log")}\n${running.all}`);
+    await until(() => running.all.endsWith(`${IDLE}\n`));
+    if (!script.includes("new")) lacks(p.read("log"), log[0] === "a" ? "b" : "a");
+  }
+  assertEquals((await running.kill("SIGINT")).code, 130);
+});
+
+test("watch follows new and deleted files, in globs of either kind and in new folders", async (p) => {
+  p.build(
+    ts`sh‹echo #{glob("src/**/*.c")} > #{output("built")}›; sh‹echo src/*/*.h > #{output("matched")}›.inputs("src/**/*.h");`,
+    { "src/a.c": "" },
+  );
+  await watch(p);
+  await p.shell("mkdir src/deep; touch src/deep/b.c src/deep/b.h");
+  await holds(p, "built", "src/a.c src/deep/b.c\n");
+  await holds(p, "matched", "src/deep/b.h\n");
+  p.remove("src/deep");
+  await holds(p, "built", "src/a.c\n");
+  await holds(p, "matched", "src/*/*.h\n");
+});
+
+test("a burst, and an edit in mid-run, end with the last content", async (p) => {
+  p.build(ts`sh‹cp #{input("in")} #{output("out")}; touch started; while test -e hold; do sleep 0.01; done›;`, {
+    in: "0\n",
+  });
+  await watch(p);
+  await p.shell("for i in $(seq 60); do echo $i > in; sleep 0.015; done");
+  await holds(p, "out", "60\n");
+  p.write({ hold: "", in: "held\n" });
+  await until(() => p.has("started"));
+  p.write({ in: "last\n" });
+  p.remove("hold");
+  await holds(p, "out", "last\n");
+});
+
+test("watch follows headers from a depfile, and files outside the root or behind a link", async (p) => {
+  p.build(
+    ts`sh‹cat inc/h #{input("../shared/x")} #{input("link")} > #{output("o")}; echo o: inc/h > #{depfile("d")}›;`,
+    { "inc/h": "1", "../shared/x": "1", "real/y": "1" },
+  );
+  await p.shell("ln -s real/y link");
+  await watch(p);
+  for (const [name, expected] of [["inc/h", "211"], ["../shared/x", "221"], ["real/y", "222"]]) {
+    p.write({ [name]: "2" });
+    await holds(p, "o", expected);
+  }
+});
+
+test("watch reloads the buildfile, its modules and flow.yaml, and outlives their faults", async (p) => {
+  p.buildfile(
+    ts`import { word } from "./lib/word.ts";
+    export const build = graph(() => sh‹echo #{word} #{param("n", 1)} one > #{output("o")}›.inputs("needed"));`,
+    { "lib/word.ts": 'export const word = "a";' },
+  );
+  const running = await watch(p);
+  includes(running.err, "needed does not exist");
+  p.write({ needed: "" });
+  await holds(p, "o", "a 1 one\n");
+  p.edit("buildfile.ts", "one", "two");
+  await holds(p, "o", "a 1 two\n");
+  p.write({ "lib/word.ts": "export const = ;" });
+  await running.waitFor("word.ts:1");
+  await running.waitFor(IDLE);
+  p.write({ "lib/word.ts": 'export const word = "b";' });
+  await holds(p, "o", "b 1 two\n");
+  p.write({ "flow.yaml": "parameters: { n: 2 }" });
+  await holds(p, "o", "b 2 two\n");
+});
+
+test("watch never triggers itself, and blocks no other run", async (p) => {
+  p.build(
+    ts`sh‹echo ran >> ../runs; mkdir scratch; cp in scratch/x; mv scratch/x #{output("gen/out")}; rmdir scratch›.inputs("**/*");`,
+    { in: "1" },
+  );
+  await watch(p);
+  await p.runs([]);
+  p.write({ in: "2" });
+  await holds(p, "gen/out", "2");
+  await p.runs([]);
+  assertEquals(p.read("../runs"), "ran\nran\n");
+});
+
+test("a step that writes to its own inputs does not run for ever", async (p) => {
+  p.build(ts`sh‹echo again >> notes/log›.inputs("notes/*");`, { "notes/log": "" });
+  await (await watch(p)).waitFor("notes/log changes in every run");
+});
+
+/** It prints its process id and the content of `page`, and keeps its port in a child, as `npm run` does. */
+function serverOn(port) {
+  return {
+    "server.ts": `const page = Deno.readTextFileSync("page");
+      Deno.serve({ hostname: "127.0.0.1", port: ${port}, onListen: () => (Deno.writeTextFileSync("pid", String(Deno.pid)), console.log("listening")) }, () => new Response(page));`,
+    page: "one",
+  };
+}
+const SERVER =
+  ts`const server = sh‹deno run -A --no-config server.ts & wait›.inputs("page").service({ ready: /listening/ }).alias("server");`;
+const get = (port) => fetch(`http://127.0.0.1:${port}`).then((response) => response.text(), () => undefined);
+
+test("a service is up for its dependents, and stops after them", async (p) => {
+  const port = freePort();
+  p.build(
+    ts`${SERVER} step("get", async () => console.log(await (await fetch("http://127.0.0.1:${port}")).text()))().after(server);`,
+    serverOn(port),
+  );
+  includes((await p.flow("run -j1")).out, "build:server | listening", "\none\n");
+  assertEquals(isAlive(p.read("pid")), false);
+});
+
+test("a service that is the target stays up, and blocks no other run", async (p) => {
+  const port = freePort();
+  p.buildfile(
+    ts`export const serve = graph(() => { ${SERVER} }); export const build = graph(() => sh‹touch #{output("o")}›);`,
+    serverOn(port),
+  );
+  const running = p.start("run serve");
+  await running.waitFor("stays up");
+  await p.runs(["o"]);
+  assertEquals(await get(port), "one");
+  assertEquals([(await running.kill("SIGINT")).code, isAlive(p.read("pid"))], [130, false]);
+});
+
+test("under watch a service restarts on its port when its inputs change, and only then", async (p) => {
+  const port = freePort();
+  p.build(ts`${SERVER} sh‹cp #{input("other")} #{output("copy")}›;`, { ...serverOn(port), other: "1" });
+  const running = await watch(p);
+  const pid = p.read("pid");
+  p.write({ other: "2" });
+  await running.waitFor(IDLE);
+  assertEquals(p.read("pid"), pid);
+  p.write({ page: "two" });
+  await until(async () => await get(port) === "two");
+  await running.kill();
+  assertEquals([await get(port), running.err.includes("error")], [undefined, false]);
+});
+
+test("a service that exits early, or never gets ready, fails", async (p) => {
+  for (
+    const [service, message] of [
+      [ts`sh‹echo oops›.service({ ready: /up/ })`, "ended before it was ready"],
+      [ts`sh‹sleep 100›.service({ ready: /up/ }).timeout(100)`, "no line that matches /up/"],
+      [ts`sh‹echo up; until test -e used; do sleep 0.01; done; touch gone›.service({ ready: /up/ })`, "ended early"],
+    ]
+  ) {
+    p.build(ts`sh‹touch used; until test -e gone; do sleep 0.01; done; sleep 1›.after(${service});`);
+    includes((await p.flow("run", { code: 1 })).err, message);
+  }
+});
