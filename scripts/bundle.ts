@@ -1,34 +1,63 @@
 // Makes dist/: the JavaScript that every install runs, its import map, and its types.
+import { join } from "@std/path";
 import { declarationsOf } from "./declarations.ts";
-import { deno, ROOT } from "./tools.ts";
+import { deno, ROOT, run } from "./tools.ts";
 
-/** What a buildfile can import with no set-up, by the entry point that serves it. */
+/** The parts of the standard library that a buildfile can import with no set-up. */
 const CARRIED = ["assert", "cli/parse-args", "fmt/bytes", "fmt/colors", "fmt/duration", "path", "yaml"];
 
-Deno.chdir(ROOT);
-const scratch = Deno.makeTempDirSync({ dir: ROOT, prefix: ".bundle-" });
-try {
-  const imports: Record<string, string> = { "flow": "./mod.js", "flow/sql": "./sql.js" };
-  const entries = {
-    cli: 'import "../cli.ts";',
-    mod: 'export * from "../mod.ts";',
-    sql: 'export * from "../sql.ts";',
-  } as Record<string, string>;
-  for (const name of CARRIED) {
-    const entry = `std_${name.replace(/\W/g, "_")}`;
-    entries[entry] = `export * from "@std/${name}";`;
-    imports[`@std/${name}`] = `./${entry}.js`;
-  }
-  for (const [name, text] of Object.entries(entries)) Deno.writeTextFileSync(`${scratch}/${name}.ts`, text);
-  const dist = `${scratch}/dist`;
-  await deno(
-    "bundle",
-    "--quiet",
-    "--code-splitting",
-    "--outdir",
-    dist,
-    ...Object.keys(entries).map((name) => `${scratch}/${name}.ts`),
+/** What `flow run` loads. */
+const CORE = ["lib/commands/main.ts", "lib/commands/run.ts", "lib/api/command.ts", "lib/api/function_step.ts", "lib/api/graph.ts"];
+
+function filesIn(folder: string, ending: string): string[] {
+  return Array.from(Deno.readDirSync(folder)).flatMap(({ name, isDirectory }) =>
+    isDirectory ? filesIn(`${folder}/${name}`, ending) : name.endsWith(ending) ? [`${folder}/${name}`] : []
   );
+}
+
+function rewrite(path: string, change: (text: string) => string): void {
+  Deno.writeTextFileSync(path, change(Deno.readTextFileSync(path)));
+}
+
+/**
+ * Each file costs Deno about a millisecond to load, and the bundler makes one for each set of entry points that share
+ * some code. Once every entry point imports all of the core, the core is one file.
+ */
+function uniteCore(source: string): void {
+  const lazy = filesIn(`${source}/lib`, ".ts").flatMap((file) =>
+    Array.from(Deno.readTextFileSync(file).matchAll(/\bimport\("(\.[^"]+)"\)/g), ([, path]) => join(file, "..", path!))
+  );
+  Deno.writeTextFileSync(`${source}/core.ts`, CORE.map((path) => `import "./${path}";\n`).join(""));
+  for (const file of new Set([...lazy, ...["cli", "mod", "sql"].map((name) => `${source}/${name}.ts`)])) {
+    rewrite(file, (text) => `${text}\nimport ${JSON.stringify(`${source}/core.ts`)};\n`);
+  }
+}
+
+async function bundleFlow(scratch: string, dist: string): Promise<void> {
+  await run("cp", ["-R", "lib", "cli.ts", "mod.ts", "sql.ts", "package.json", scratch]);
+  uniteCore(scratch);
+  await deno("bundle", "--quiet", "--code-splitting", "--outdir", dist, ...["cli", "mod", "sql"].map((name) => `${scratch}/${name}.ts`));
+  // Deno reads and parses at start-up all that an import() with a literal could load.
+  for (const file of filesIn(dist, ".js")) rewrite(file, (text) => text.replace(/\bimport\(("[^"]+")\)/g, "import(String($1))"));
+}
+
+/** Apart from flow, whose own copy holds only what it uses. Returns their part of the import map. */
+async function bundleCarried(scratch: string, dist: string): Promise<Record<string, string>> {
+  const entryOf = (name: string) => `std_${name.replace(/\W/g, "_")}`;
+  for (const name of CARRIED) Deno.writeTextFileSync(`${scratch}/${entryOf(name)}.ts`, `export * from "@std/${name}";`);
+  await deno("bundle", "--quiet", "--outdir", dist, ...CARRIED.map((name) => `${scratch}/${entryOf(name)}.ts`));
+  return Object.fromEntries(CARRIED.map((name) => [`@std/${name}`, `./${entryOf(name)}.js`]));
+}
+
+Deno.chdir(ROOT);
+// A fixed name, since the bundler's file names depend on it.
+const scratch = `${ROOT}/.bundle`;
+await Deno.remove(scratch, { recursive: true }).catch(() => {});
+Deno.mkdirSync(scratch);
+try {
+  const dist = `${scratch}/dist`;
+  await bundleFlow(scratch, dist);
+  const imports = { "flow": "./mod.js", "flow/sql": "./sql.js", ...await bundleCarried(scratch, dist) };
   Deno.writeTextFileSync(`${dist}/import_map.json`, `${JSON.stringify({ imports }, null, 2)}\n`);
 
   // The copies that end in .txt are for flow itself to read: a compiled binary would not keep a .d.ts as it is.

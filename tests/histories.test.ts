@@ -27,7 +27,7 @@ for (
 ) {
   test(`the property catches a key that ${fault}`, async (p) => {
     await p.shell(`cp -R ${ROOT}/bin ${ROOT}/dist .`);
-    const fact = /\["input", (\w+)\.path, content\]/;
+    const fact = /\[\s*"input",\s*(\w+)\.path,\s*content\s*\]/;
     const file = p.list("dist").map((name) => `dist/${name}`).find((path) => fact.test(p.read(path)));
     assert(file, "the key is no longer made where this test breaks it");
     p.write({ [file]: p.read(file).replace(fact, `["input", $1.path, ${to}]`) });

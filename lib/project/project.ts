@@ -34,7 +34,7 @@ export interface Project {
 /** The absolute path of the buildfile: `given`, or the nearest one from the working directory upward. */
 export function findBuildfile(given: string | undefined): string {
   if (given !== undefined && !isFile(given)) throw new FlowError(`there is no file ${given}`);
-  if (given !== undefined) return `${Deno.realPathSync(dirname(resolve(given)))}/${basename(given)}`;
+  if (given !== undefined) return `${Deno.realPathSync(dirname(given))}/${basename(given)}`;
   for (let folder = Deno.cwd();; folder = dirname(folder)) {
     if (isFile(`${folder}/${BUILDFILE}`)) return resolve(folder, BUILDFILE);
     if (folder === dirname(folder)) break;
