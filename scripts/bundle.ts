@@ -7,7 +7,7 @@ import { deno, ROOT, run } from "./tools.ts";
 const CARRIED = ["assert", "cli/parse-args", "fmt/bytes", "fmt/colors", "fmt/duration", "path", "yaml"];
 
 /** What `flow run` loads. */
-const CORE = ["lib/commands/main.ts", "lib/commands/run.ts", "lib/api/command.ts", "lib/api/function_step.ts", "lib/api/graph.ts"];
+const CORE = ["lib/commands/main.ts", "lib/api/command.ts", "lib/api/function_step.ts", "lib/api/graph.ts"];
 
 function filesIn(folder: string, ending: string): string[] {
   return Array.from(Deno.readDirSync(folder)).flatMap(({ name, isDirectory }) =>
@@ -36,9 +36,18 @@ function uniteCore(source: string): void {
 async function bundleFlow(scratch: string, dist: string): Promise<void> {
   await run("cp", ["-R", "lib", "cli.ts", "mod.ts", "sql.ts", "package.json", scratch]);
   uniteCore(scratch);
-  await deno("bundle", "--quiet", "--code-splitting", "--outdir", dist, ...["cli", "mod", "sql"].map((name) => `${scratch}/${name}.ts`));
+  await deno(
+    "bundle",
+    "--quiet",
+    "--code-splitting",
+    "--outdir",
+    dist,
+    ...["cli", "mod", "sql"].map((name) => `${scratch}/${name}.ts`),
+  );
   // Deno reads and parses at start-up all that an import() with a literal could load.
-  for (const file of filesIn(dist, ".js")) rewrite(file, (text) => text.replace(/\bimport\(("[^"]+")\)/g, "import(String($1))"));
+  for (const file of filesIn(dist, ".js")) {
+    rewrite(file, (text) => text.replace(/\bimport\(("[^"]+")\)/g, "import(String($1))"));
+  }
 }
 
 /** Apart from flow, whose own copy holds only what it uses. Returns their part of the import map. */

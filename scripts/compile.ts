@@ -1,6 +1,7 @@
 // Makes the standalone binary. Arguments go to `deno compile`: --target, or --output in place of out/flow.
 import { resolve } from "@std/path";
-import { ROOT, run, runtimeFlags } from "./tools.ts";
+import { runtimeFlags } from "../lib/project/runtime_flags.ts";
+import { ROOT, run } from "./tools.ts";
 
 const at = Deno.args.indexOf("--output");
 const output = at < 0 ? `${ROOT}/out/flow` : resolve(Deno.args[at + 1]!);

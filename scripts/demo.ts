@@ -1,5 +1,6 @@
 // Builds a copy of the example site again and again, to show the cache.
-import { deno, ROOT, run, runtimeFlags } from "./tools.ts";
+import { runtimeFlags } from "../lib/project/runtime_flags.ts";
+import { deno, ROOT, run } from "./tools.ts";
 
 const folder = Deno.makeTempDirSync({ prefix: "flow-demo-" });
 

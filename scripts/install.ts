@@ -1,5 +1,6 @@
 // Installs `flow` with `deno install -g`. Arguments go to that: --root DIR, for one.
-import { deno, ROOT, runtimeFlags } from "./tools.ts";
+import { runtimeFlags } from "../lib/project/runtime_flags.ts";
+import { deno, ROOT } from "./tools.ts";
 
 await deno(
   "install",

@@ -11,8 +11,3 @@ export async function run(program: string, args: readonly string[], options: Den
 export function deno(...args: string[]): Promise<void> {
   return run(Deno.execPath(), args);
 }
-
-/** The flags under which the bundle in a folder runs, for `deno install` and `deno compile`. */
-export function runtimeFlags(dist: string): string[] {
-  return ["-A", "--no-lock", "--no-config", "--node-modules-dir=manual", `--import-map=${dist}/import_map.json`];
-}

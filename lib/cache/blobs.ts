@@ -58,9 +58,8 @@ export class Blobs {
     }
   }
 
-  /** Copies a blob to a path where nothing is. False if it is missing or damaged; a damaged one is dropped. */
+  /** Copies a blob to a path where nothing is. False if it is damaged; it is then dropped. */
   async copyTo(digest: string, size: number, destination: string): Promise<boolean> {
-    if (!this.has(digest, size)) return false;
     const source = this.pathOf(digest);
     if (size <= SMALL_FILE_BYTES) {
       const bytes = Deno.readFileSync(source);

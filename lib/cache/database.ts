@@ -45,7 +45,7 @@ export function openDatabase(file: string): DatabaseSync {
   const database = new DatabaseSync(file);
   try {
     // In WAL mode a commit survives the death of the process without an fsync.
-    database.exec("PRAGMA busy_timeout = 30000; PRAGMA synchronous = NORMAL");
+    database.exec("PRAGMA busy_timeout = 30000; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000");
     if (database.prepare("PRAGMA user_version").get()!.user_version === 0) createSchema(database);
     return database;
   } catch (error) {

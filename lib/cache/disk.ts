@@ -10,8 +10,6 @@ export interface Entry {
 
 /** The project's files. Each is looked at once, until `forget` says that something may have changed them. */
 export class Disk {
-  /** No remembered answer is older than this. */
-  since = Date.now();
   readonly #read: StatReader;
   #stats = new Map<string, Stat | null>();
   #listings = new Map<string, readonly Entry[]>();
@@ -22,8 +20,13 @@ export class Disk {
   }
 
   forget(): void {
-    this.since = Date.now();
     if (this.#stats.size > 0) this.#stats = new Map();
+    this.forgetPaths(NONE);
+  }
+
+  /** For when nothing else has been written, and these by no other name. */
+  forgetPaths(paths: Iterable<string>): void {
+    for (const path of paths) this.#stats.delete(path);
     if (this.#listings.size > 0) this.#listings = new Map();
     if (this.#derived.size > 0) this.#derived = new Map();
   }

@@ -5,18 +5,10 @@ import { messageOf } from "../util/errors.ts";
 import { isCorruption, openDatabase, salvage } from "./database.ts";
 import { fingerprintOf } from "./fingerprint.ts";
 import type { LastRun, Result } from "./result.ts";
+import { type StepSummary, Summaries } from "./summaries.ts";
 
 type Value = string | number | null;
 type Row = Record<string, Value>;
-
-/** What is known of a step without reading its last run. */
-export interface StepSummary {
-  /** A fingerprint of its ingredients and of the stat data of all its files, when it was last found fresh; or 0. */
-  readonly seal: number;
-  readonly millis: number;
-  /** The kind and name of each discovered fact, all joined by NUL. */
-  readonly discovered: string;
-}
 
 export interface Origin {
   readonly id: string;
@@ -39,7 +31,7 @@ export class Records {
   #database!: DatabaseSync;
   #statements = new Map<string, StatementSync>();
   #writes: [sql: string, values: Value[]][] = [];
-  #summaries: Map<string, StepSummary> | undefined;
+  #summaries: Summaries | undefined;
   /** Last runs that are not committed yet. */
   readonly #pendingRuns = new Map<string, LastRun | undefined>();
   #wasRepaired = false;
@@ -82,9 +74,16 @@ export class Records {
     return remember(this.#statements, sql, () => this.#database.prepare(sql));
   }
 
+  #stopReading(): void {
+    if (this.#database.isTransaction) this.#prepare("ROLLBACK").run();
+  }
+
   /** Committed rows. */
   query(sql: string, ...values: Value[]): Row[] {
     try {
+      // Reads share a transaction until the next commit, since taking SQLite's lock costs more than a look-up.
+      if (!sql.startsWith("SELECT")) this.#stopReading();
+      else if (!this.#database.isTransaction) this.#prepare("BEGIN").run();
       return this.#prepare(sql).all(...values) as Row[];
     } catch (error) {
       if (this.#repair(error)) return this.query(sql, ...values);
@@ -104,6 +103,7 @@ export class Records {
 
   /** Whether all writes so far have reached the disk. */
   commit(): boolean {
+    this.#stopReading();
     if (this.#writes.length === 0) return this.isOnDisk;
     try {
       this.#prepare("BEGIN IMMEDIATE").run();
@@ -134,18 +134,9 @@ export class Records {
     this.write("INSERT OR REPLACE INTO digests VALUES (?, ?, ?)", path, signature, digest);
   }
 
-  /** Every step that has run here, by id. */
-  get summaries(): Map<string, StepSummary> {
-    if (this.#summaries) return this.#summaries;
-    // One JSON text crosses into JavaScript much faster than thousands of rows.
-    const [row] = this.query(
-      "SELECT json_group_array(json_array(id, seal, millis, discovered)) AS json FROM steps",
-    );
-    this.#summaries = new Map();
-    for (const step of JSON.parse(row?.json as string ?? "[]")) {
-      this.#summaries.set(step[0], { seal: step[1], millis: step[2], discovered: step[3] });
-    }
-    return this.#summaries;
+  /** Every step that has run here. */
+  get summaries(): Summaries {
+    return this.#summaries ??= new Summaries(this.query(Summaries.QUERY)[0]);
   }
 
   updateSummary(id: string, change: Partial<StepSummary>): void {

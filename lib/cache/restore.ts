@@ -1,5 +1,5 @@
 import { covers } from "../util/glob.ts";
-import { ancestorsOf, isWithin, parentOf } from "../util/paths.ts";
+import { ancestorsOf, isOutside, isWithin, parentOf } from "../util/paths.ts";
 import type { Cache } from "./cache.ts";
 import { foldersFor, isIntact, type Outputs, removeIfEmpty } from "./outputs.ts";
 import type { LastRun, OutputEntry, Result } from "./result.ts";
@@ -48,13 +48,17 @@ export async function restore(outputs: Outputs, result: Result, last: LastRun | 
   const declaredFolders = outputs.specs.flatMap(foldersFor).filter((folder) =>
     !result.outputs.some((entry) => entry.path === folder)
   );
+  const hasOnlyMadeFiles = !result.links &&
+    result.outputs.every(({ kind, path }) =>
+      kind === "file" && !isOutside(path) && disk.stat(parentOf(path))?.kind === "folder"
+    );
   const ready = new Set([".", "/"]);
   for (const folder of declaredFolders) {
     if (disk.follow(folder)?.kind !== "folder") Deno.mkdirSync(disk.absolute(folder), { recursive: true });
     ready.add(folder);
   }
   const clear = async (path: string) => {
-    const stat = disk.statNow(path);
+    const stat = disk.stat(path) && disk.statNow(path);
     if (stat?.kind === "folder") return removeIfEmpty(disk.absolute(path));
     if (stat) await outputs.setAside(path, "is not what this step wrote there");
     return true;
@@ -87,6 +91,7 @@ export async function restore(outputs: Outputs, result: Result, last: LastRun | 
     }
     return true;
   } finally {
-    disk.forget();
+    if (hasOnlyMadeFiles) disk.forgetPaths(result.outputs.map(({ path }) => path));
+    else disk.forget();
   }
 }

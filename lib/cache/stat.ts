@@ -63,7 +63,9 @@ function statxReader(root: string, portable: StatReader): StatReader {
   const errno = new Int32Array(Deno.UnsafePointerView.getArrayBuffer(libc.__errno_location()!, 4));
   const result = new Uint8Array(256);
   const [words, signed] = [new Uint32Array(result.buffer), new Int32Array(result.buffer)];
-  const wide = (at: number) => words[at]! + signed[at + 1]! * 2 ** 32;
+  // Small numbers stay integers, which V8 keeps without a box.
+  const wide = (at: number) =>
+    signed[at + 1] === 0 && signed[at]! >= 0 ? signed[at]! : words[at]! + signed[at + 1]! * 2 ** 32;
   const encoder = new TextEncoder();
   const name = new Uint8Array(32 * 1024);
   const rootLength = encoder.encodeInto(`${root}/`, name).written;

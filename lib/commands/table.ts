@@ -1,5 +1,7 @@
 import type { FlagName } from "./flags.ts";
 import type { Invocation } from "./invocation.ts";
+// The others are loaded when called. This one mostly is, and a second round of loading would only slow it.
+import run from "./run.ts";
 
 export interface CommandInfo {
   readonly summary: string;
@@ -35,7 +37,7 @@ export const COMMANDS: Record<string, CommandInfo> = {
     operands: TARGETS,
     flags: [...RUNNING, "always-make", "dry-run", "question", "trace", "json", ...SELECTING],
     example: "flow run test release=true -j4",
-    load: () => import("./run.ts"),
+    load: () => Promise.resolve({ default: run }),
   },
   watch: {
     summary: "Run, and run again whatever an edit affects",

@@ -104,7 +104,12 @@ async function attemptOnce(session: Session, task: Task, outputs: Outputs, asses
     throw error;
   }
   const millis = performance.now() - start;
-  if (!hasRecord(node)) return void (millis >= 1 && records.updateSummary(id, { millis: Math.ceil(millis) }));
+  if (!hasRecord(node)) {
+    if (millis < 1) return;
+    records.updateSummary(id, { millis: Math.ceil(millis) });
+    // It may have run flow, whose records show only after a commit.
+    return void records.commit();
+  }
 
   const { entries, bystanders } = await outputs.collect(before, assessment !== undefined);
   const discovered = assessment && (await findChangedInput(session, task, assessment) ??

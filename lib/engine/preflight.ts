@@ -16,8 +16,9 @@ import { ifKnown } from "./values.ts";
 
 /** The outputs of steps that have run here, and whose builders still exist but have no part in this run. */
 function absentProducers({ cache: { records }, environment, ids, plan, disk }: Session) {
+  if (environment.builders.size < 2) return undefined;
   const present = plan.declared.reduce((count, node) => count + Number(records.summaries.has(ids.of({ node }))), 0);
-  if (environment.builders.size < 2 || present === records.summaries.size) return undefined;
+  if (present === records.summaries.size) return undefined;
   const called = new Set([...plan.namespaces.keys()].map((scope) => scope.exportName));
   const absent = records.originsExcept(ids.all)
     .filter(({ builder }) => environment.builders.has(builder) && !called.has(builder))

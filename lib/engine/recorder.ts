@@ -72,7 +72,9 @@ export async function adopt(session: Session, task: Task, assessment: Assessment
   const { records } = session.cache;
   const id = session.ids.of(task);
   const last = records.lastRun(id);
-  if (result.outputs.some((entry) => entry.kind === "folder") || outputs.specs.some((spec) => spec.isGlob)) {
+  const hasOpenSet = result.outputs.some((entry) => entry.kind === "folder") ||
+    outputs.specs.some((spec) => spec.isGlob);
+  if (hasOpenSet) {
     const owned = last?.owned ?? [];
     records.saveLastRun(id, { owned, unfinished: last?.unfinished ?? { token: "", before: outputs.snapshot(owned) } });
     records.commit();
@@ -81,7 +83,10 @@ export async function adopt(session: Session, task: Task, assessment: Assessment
     session.warn(task, `its outputs could not be restored (${messageOf(error)})`);
     return false;
   });
-  if (isRestored) recordSuccess(session, task, assessment, result);
+  const isAsRecorded = !hasOpenSet && last?.success?.key === assessment.key &&
+    JSON.stringify(last.success.result) === JSON.stringify(result);
+  if (isRestored && isAsRecorded) session.unsealed.push(task);
+  else if (isRestored) recordSuccess(session, task, assessment, result);
   else records.saveLastRun(id, { owned: [...last?.owned ?? [], ...result.outputs] });
   records.commitIfDue();
   return isRestored;

@@ -32,7 +32,7 @@ export class Scheduler {
   #ready: Vertex[] = [];
   readonly #waitingFor: Int32Array;
   readonly #states: Uint8Array;
-  readonly #successors: Vertex[][];
+  readonly #successors: (vertex: Vertex) => Vertex[];
   readonly #slots: Slots;
   readonly #priorityOf: (task: Task) => number;
   readonly #done = Promise.withResolvers<void>();
@@ -66,7 +66,7 @@ export class Scheduler {
 
   #settle(vertex: Vertex, state: number): void {
     this.#states[vertex.index] = state;
-    for (const next of this.#successors[vertex.index]!) {
+    for (const next of this.#successors(vertex)) {
       if (state === BROKEN) this.#states[next.index] = BROKEN;
       else if (state === EXCUSED && (next.needs.includes(vertex as Task) || next.guesses.includes(vertex as Task))) {
         this.#states[next.index] ||= EXCUSED;

@@ -22,7 +22,7 @@ export class ServiceKeeper {
     this.#services = options.services ?? new Services();
     const successors = successorsOf(plan.vertices);
     for (const task of options.selected.filter(({ node }) => node.command?.service)) {
-      const after = [...closure(successors[task.index]!, ({ index }) => successors[index]!)];
+      const after = [...closure(successors(task), successors)];
       const users = after.filter(isTask).filter(session.isSelected);
       if (users.length > 0 && !options.goals?.has(task)) this.#users.set(task, new Set(users));
     }

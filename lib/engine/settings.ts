@@ -9,12 +9,14 @@ import { describeLiteral } from "./surroundings.ts";
 
 /** What a step may read of the project while it runs. Only what it does read counts towards its key. */
 export class Settings {
-  readonly runArguments: RunArguments;
+  #runArguments: RunArguments | undefined;
   readonly #read = new Map<Task, Set<string>>();
 
-  constructor(readonly environment: Environment) {
-    const { fullLoad = false, startDate = yesterday(), endDate = yesterday() } = environment.runArguments;
-    this.runArguments = { fullLoad, startDate, endDate };
+  constructor(readonly environment: Environment) {}
+
+  get runArguments(): RunArguments {
+    const { fullLoad = false, startDate, endDate } = this.environment.runArguments;
+    return this.#runArguments ??= { fullLoad, startDate: startDate ?? yesterday(), endDate: endDate ?? yesterday() };
   }
 
   /** `name` is "name", "profile", "connection:…", "run:…" or "parameter:…". */

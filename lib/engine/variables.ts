@@ -20,7 +20,7 @@ export function searchPathOf(disk: Disk, { policy, command }: Node): string {
   return disk.derive(given === undefined ? cwd : `${cwd}\0${given}`, () => {
     const folders = isOutside(cwd) || cwd === "." ? ["."] : [cwd, ...ancestorsOf(cwd), "."];
     const bins = folders.map((folder) => resolve(disk.root, folder, "node_modules/.bin"))
-      .filter((bin) => disk.follow(bin)?.kind === "folder");
+      .filter((bin) => disk.follow(canonical(disk.root, bin))?.kind === "folder");
     return [...bins, given ?? Deno.env.get("PATH") ?? "/usr/local/bin:/usr/bin:/bin"].join(":");
   });
 }

@@ -48,8 +48,7 @@ export function order(vertices: Vertex[]): Vertex[] {
   );
   if (isSorted) return vertices;
 
-  const successors = successorsOf(vertices);
-  const successorsOfVertex = (vertex: Vertex) => successors[vertex.index]!;
+  const successorsOfVertex = successorsOf(vertices);
   const sorted = peel(vertices, predecessorsOf, successorsOfVertex);
   if (sorted.length === vertices.length) return number(sorted);
 

@@ -94,14 +94,15 @@ export function makePlan(request: PlanRequest): Plan {
   const { nodes, scopes } = gather([...graphs, ...wanted, ...results], suppliersAmong(request));
   const namespaces = assignFullNames(nodes);
 
-  const twins = findTwins(nodes);
+  let producers = new Producers(nodes, request.probe);
+  const twins = findTwins(producers.hasRepeats ? nodes : NONE);
   const distinct = twins.size === 0 ? nodes : nodes.filter((node) => !twins.has(node));
   const tasks = new Map<Node, Task>();
   for (const node of distinct) tasks.set(node, new Task(node, node.name));
   for (const [twin, original] of twins) tasks.set(twin, tasks.get(original)!);
   const taskOf = (node: Node) => tasks.get(node)!;
 
-  const producers = new Producers(distinct, request.probe);
+  if (twins.size > 0) producers = new Producers(distinct, request.probe);
   const wiring = new Wiring(distinct, producers, taskOf);
   for (const node of nodes) wiring.connect(node);
   for (const scope of scopes) wiring.connectScope(scope);

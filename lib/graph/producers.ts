@@ -59,6 +59,8 @@ function reversed(text: string): string {
 
 /** Finds the steps whose outputs an input takes in, without comparing each input with each output. */
 export class Producers<N extends Maker = Node> {
+  /** Two outputs have the same path, or may have. */
+  hasRepeats = false;
   readonly #plain = new Map<string, Product<N>[]>();
   /** Output globs, by the folder that they start in. */
   readonly #globs = new Map<string, Product<N>[]>();
@@ -79,6 +81,7 @@ export class Producers<N extends Maker = Node> {
 
   #add(product: Product<N>): void {
     const { path, isGlob } = product.spec;
+    this.hasRepeats ||= isGlob === true || this.#plain.has(path);
     if (!isGlob) pushTo(this.#plain, path, product);
     const folders = isGlob ? new Set(branchesOf(path).map(({ base }) => base)) : [parentOf(path)];
     for (let folder of folders) {

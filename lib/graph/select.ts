@@ -79,11 +79,10 @@ export function select(plan: Plan, request: SelectionRequest): readonly Task[] {
       walk(graph, (member) => member.kind === "node" && whole.push(member));
     }
   }
-  const successors = from.length > 0 ? successorsOf(plan.vertices) : [];
   const chosen = new Set<Vertex>([
     ...tasksOf(plan, steps),
     ...closure([...tasksOf(plan, whole), ...tag.flatMap(tagged)], predecessorsOf),
-    ...closure(from.flatMap(named), (vertex) => successors[vertex.index]!),
+    ...(from.length > 0 ? closure(from.flatMap(named), successorsOf(plan.vertices)) : []),
     ...one.flatMap(named),
   ]);
   for (const task of exclude.flatMap(named)) chosen.delete(task);

@@ -45,13 +45,14 @@ export function dependenciesOf(vertex: Vertex): Task[] {
   return [...new Set(tasks)].sort((a, b) => a.index - b.index);
 }
 
-/** Who waits for each vertex, by its index. */
-export function successorsOf(vertices: readonly Vertex[]): Vertex[][] {
-  const successors = vertices.map((): Vertex[] => []);
-  for (const vertex of vertices) {
-    for (const before of predecessorsOf(vertex)) successors[before.index]!.push(vertex);
-  }
-  return successors;
+/** Gives who waits for a vertex. All the answers lie in one array, since an array for each would outweigh the graph. */
+export function successorsOf(vertices: readonly Vertex[]): (vertex: Vertex) => Vertex[] {
+  const ends = new Int32Array(vertices.length + 1);
+  for (const vertex of vertices) for (const { index } of predecessorsOf(vertex)) ends[index + 1]!++;
+  for (let at = 1; at < ends.length; at++) ends[at]! += ends[at - 1]!;
+  const all = new Array<Vertex>(ends.at(-1)!);
+  for (const vertex of vertices) for (const { index } of predecessorsOf(vertex)) all[ends[index]!++] = vertex;
+  return ({ index }) => all.slice(index === 0 ? 0 : ends[index - 1], ends[index]);
 }
 
 /** `start` and all that can be reached from it. */

@@ -1,4 +1,5 @@
-import { fromFileUrl } from "@std/path";
+import { dirname, fromFileUrl } from "@std/path";
+import { runtimeFlags } from "./runtime_flags.ts";
 
 const isBundled = !import.meta.url.endsWith(".ts");
 
@@ -10,10 +11,9 @@ export function shippedFile(name: string): string {
 /** The program and arguments that start this flow again. */
 export function selfCommand(): string[] {
   if (Deno.build.standalone) return [Deno.execPath()];
-  const imports = isBundled
-    ? ["--no-config", "--node-modules-dir=manual", `--import-map=${shippedFile("import_map.json")}`]
-    : [`--config=${fromFileUrl(new URL("../../deno.json", import.meta.url))}`];
-  return [Deno.execPath(), "run", "-A", "--quiet", "--no-lock", ...imports, Deno.mainModule];
+  const config = fromFileUrl(new URL("../../deno.json", import.meta.url));
+  const flags = isBundled ? runtimeFlags(dirname(shippedFile("cli.js"))) : ["-A", `--config=${config}`];
+  return [Deno.execPath(), "run", "--quiet", ...flags, Deno.mainModule];
 }
 
 /** The declarations of "flow", "flow/sql" and the carried `@std` packages, as one file that needs no other. */

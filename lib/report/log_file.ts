@@ -37,7 +37,7 @@ export class LogFile {
     const prefix = `${((performance.now() - this.#start) / 1000).toFixed(3)}\t${printable(task?.name ?? "")}\t`;
     this.#text += `${prefix}${text.replaceAll("\n", () => `\n${prefix}`)}\n`;
     if (this.#text.length > 1 << 20) this.#flush();
-    else if (this.#timer === undefined) Deno.unrefTimer(this.#timer = setTimeout(() => this.#flush(), FLUSH_MS));
+    else if (this.#hasWork) Deno.unrefTimer(this.#timer ??= setTimeout(() => this.#flush(), FLUSH_MS));
   }
 
   #open(): Deno.FsFile {
@@ -48,9 +48,10 @@ export class LogFile {
   }
 
   #flush(): void {
+    // Deno takes 10 ms to load its timers, which a run with nothing to do is spared.
+    if (!this.#hasWork) return;
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    if (!this.#hasWork) return;
     try {
       if (this.#file !== null) writeAll(this.#file ??= this.#open(), encode(redact(stripAnsiCode(this.#text))));
     } catch {

@@ -49,7 +49,10 @@ export function formatMillis(millis: number): string {
 
 /** A name on one line, with nothing in it that a terminal would act on. */
 export function printable(name: string): string {
-  return name.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`);
+  return name.replace(
+    /[^ -~\xa0-\uffff]/g,
+    (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`,
+  );
 }
 
 export function plural(count: number, noun: string): string {

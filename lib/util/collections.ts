@@ -1,5 +1,8 @@
-/** Shared by everything that has nothing to list, so that large graphs stay small. */
-export const NONE: readonly never[] = Object.freeze([]);
+/**
+ * Shared by everything that has nothing to list, so that large graphs stay small. It has held an object and is not
+ * frozen, so that V8 sees one kind of array in every loop.
+ */
+export const NONE = [{}].slice(1) as readonly unknown[] as readonly never[];
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   if (typeof value !== "object" || value === null) return false;

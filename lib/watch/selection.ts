@@ -17,8 +17,7 @@ export class Narrower {
   /** Every cached step stays in, so a change that gave no event, such as a deleted output, is still put right. */
   narrow(affected: ReadonlySet<Task>): Work {
     if (this.#phony.size === 0) return this.work;
-    const next = successorsOf(this.work.plan.vertices);
-    const downstream = closure(affected, ({ index }) => next[index]!);
+    const downstream = closure(affected, successorsOf(this.work.plan.vertices));
     return {
       ...this.work,
       selected: this.work.selected.filter((task) => !this.#phony.has(task) || downstream.has(task)),
