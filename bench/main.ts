@@ -1,4 +1,4 @@
-// `deno task bench [--tiny] [--keep] [case…]` prints the table in docs/performance.md.
+// `deno task bench [--tiny] [--in DIR] [case…]` prints the table in docs/performance.md.
 import { parseArgs } from "@std/cli/parse-args";
 import { ROOT } from "../scripts/tools.ts";
 import { shell } from "./measure.ts";
@@ -21,14 +21,14 @@ const CASES: Record<string, (setting: Setting) => Promise<void>> = {
   sql,
 };
 
-const { _: chosen, tiny, keep } = parseArgs(Deno.args, { boolean: ["tiny", "keep"] });
+const { _: chosen, tiny, in: kept } = parseArgs(Deno.args, { boolean: ["tiny"], string: ["in"] });
 const unknown = chosen.find((name) => !Object.hasOwn(CASES, name));
 if (unknown) {
   console.error(`no case is named ${unknown}. The cases are: ${Object.keys(CASES).join(", ")}`);
   Deno.exit(2);
 }
 
-const home = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "flow-bench-" }));
+const home = Deno.realPathSync(kept as string | undefined ?? Deno.makeTempDirSync({ prefix: "flow-bench-" }));
 try {
   shell(ROOT, `deno run -A scripts/install.ts --root ${home}`);
   const setting = new Setting(home, Deno.env.get("FLOW_BIN") || `${home}/bin/flow`, tiny === true);
@@ -40,6 +40,5 @@ try {
   console.log("| Case | flow | Others (flow's time over theirs) |\n| --- | --- | --- |");
   for (const name of chosen.length > 0 ? chosen : Object.keys(CASES)) await CASES[name]!(setting);
 } finally {
-  if (keep) console.log(`\nthe workloads are kept in ${home}`);
-  else Deno.removeSync(home, { recursive: true });
+  if (!kept) Deno.removeSync(home, { recursive: true });
 }

@@ -94,7 +94,7 @@ export async function wide(setting: Setting): Promise<void> {
 }
 
 export async function huge(setting: Setting): Promise<void> {
-  const both = [{ ...flowOf(setting, "huge", setting.size(1000, 3)) }, {
+  const both = [flowOf(setting, "huge", setting.size(1000, 3)), {
     ...flowOf(setting, "tenth", setting.size(100, 1)),
     name: "flow on wide",
   }];

@@ -1,4 +1,4 @@
-import { assert } from "@std/assert";
+import { assert, assertRejects } from "@std/assert";
 import * as fc from "fast-check";
 import { historyArbitrary, playHistory, playKill } from "./support/histories.ts";
 import { includes, ROOT, test } from "./support/project.ts";
@@ -31,10 +31,12 @@ for (
     const file = p.list("dist").map((name) => `dist/${name}`).find((path) => fact.test(p.read(path)));
     assert(file, "the key is no longer made where this test breaks it");
     p.write({ [file]: p.read(file).replace(fact, `["input", $1.path, ${to}]`) });
-    const outcome = await fc.check(
-      fc.asyncProperty(historyArbitrary, (history) => playHistory(history, p.path("bin/flow"))),
-      SEEDED,
+    const error = await assertRejects(() =>
+      fc.assert(
+        fc.asyncProperty(historyArbitrary, (history) => playHistory(history, p.path("bin/flow"))),
+        SEEDED,
+      )
     );
-    includes(String(outcome.errorInstance), verdict);
+    includes(Deno.inspect(error), verdict);
   });
 }

@@ -9,7 +9,7 @@ import { Records } from "./records.ts";
 import { Stamps } from "./stamps.ts";
 
 export const CACHE_FOLDER = ".flowcache";
-export const DEFAULT_MAX_BYTES = 5e9;
+const DEFAULT_MAX_BYTES = 5e9;
 
 export interface CacheOptions {
   /** Without it, the cache is only read, and is not made if it is not there. */

@@ -14,7 +14,7 @@ import { describeLiteral } from "./surroundings.ts";
 import { type CommandResult, commandResultOf } from "./transcript.ts";
 
 /** A value is asked for of a step that has not run. */
-export class UnknownValue extends FlowError {
+class UnknownValue extends FlowError {
   constructor(readonly task: Task) {
     super(`the value of ${task.name} is not known, so that step must run first`);
   }

@@ -1,17 +1,21 @@
 import { isRecord, remember } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
 import { cite } from "../util/places.ts";
-import { holdsLink, LINK, linkOf } from "./links.ts";
+import { holdsLink, LINK, type Link, linkOf } from "./links.ts";
 import { atomsOf, Mark, type Node } from "./node.ts";
 import type { Scope } from "./scope.ts";
+
+function firstOutputOf(link: Link | undefined): string | undefined {
+  if (link?.kind === "scope") return firstOutputOf(linkOf(link.result));
+  return link?.kind === "node" && link.command ? link.outputs[0]?.path : undefined;
+}
 
 /** Up to two leading words of a command that are neither options nor syntax, such as `npm test`. */
 function firstWords({ command }: Node): string {
   const { template, values } = command!;
   const text = template.texts.slice(0, 3).map((text, at) => {
     const atom = at < values.length ? atomsOf(values[at]!)[0] : "";
-    const source = typeof atom === "object" && "kind" in atom && atom.kind === "node" ? atom.outputs[0]?.path : "\n";
-    return text + (typeof atom === "string" ? atom : atom instanceof Mark ? atom.path : source ?? "");
+    return text + (typeof atom === "string" ? atom : atom instanceof Mark ? atom.path : firstOutputOf(atom) ?? "\n");
   }).join("");
   return /^(?:\w+=\S* +)*([\w./+@-]+(?: [\w./@][\w./@-]*(?=\s|$))?)/.exec(text)?.[1] ?? "sh";
 }
@@ -122,7 +126,7 @@ export function assignFullNames(nodes: readonly Node[]): Map<Scope, string> {
   return namespaces;
 }
 
-export function qualify(namespace: string, name: string): string {
+function qualify(namespace: string, name: string): string {
   return namespace === "" ? name : `${namespace}:${name}`;
 }
 

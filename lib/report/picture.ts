@@ -85,7 +85,12 @@ export function pictureOf(
   }
   const arrows = new Map<string, [string, string]>();
   for (const task of tasks) {
-    for (const before of dependenciesOf(task)) {
+    const direct = dependenciesOf(task);
+    // An edge that only orders is left out where two others say the same.
+    const implied = new Set(
+      task.after.length > 0 ? direct.filter((other) => ids.has(other)).flatMap(dependenciesOf) : [],
+    );
+    for (const before of direct.filter((other) => !implied.has(other) || task.needs.includes(other))) {
       const [from, to] = [ids.get(before), ids.get(task)!];
       if (from && from !== to) arrows.set(`${from} ${to}`, [from, to]);
     }

@@ -77,7 +77,7 @@ export function renderScript(template: Template, filling: Filling): string {
   return script + before;
 }
 
-export function renderWord(pieces: Pieces, filling: Filling): readonly string[] {
+function renderWord(pieces: Pieces, filling: Filling): readonly string[] {
   if (pieces.length === 1 && typeof pieces[0] === "number") return filling[pieces[0]]!;
   return [pieces.map((piece) => typeof piece === "number" ? filling[piece]![0] : piece).join("")];
 }
