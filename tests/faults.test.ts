@@ -183,3 +183,11 @@ test("a timeout aborts a function step's signal", async (p) => {
   );
   includes((await p.run("", { code: 1 })).err, "told", "timed out");
 });
+
+test("a deployment that could not be recorded is not taken for the one before it", async (p) => {
+  p.build(ts`sh‹echo #{param("v", 1)} #{input("in")}›.alias("deploy");`, { in: "" });
+  await p.run();
+  includes(await p.shell("trap '' XFSZ; ulimit -f 0; $FLOW run v=2 2>&1"), "cannot be used", "2 in");
+  await p.runs(["deploy"]);
+  await p.runs([]);
+});

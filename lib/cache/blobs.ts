@@ -41,7 +41,14 @@ export class Blobs {
 
   /** Written in place: a reader would notice a torn blob, and a rename for each small file is dear. */
   addBytes(digest: string, bytes: Uint8Array): void {
-    if (!this.has(digest, bytes.length)) Deno.writeFileSync(this.#prepare(digest, bytes.length), bytes);
+    if (this.has(digest, bytes.length)) return;
+    const path = this.#prepare(digest, bytes.length);
+    try {
+      Deno.writeFileSync(path, bytes);
+    } catch (error) {
+      removeIfThere(path);
+      throw error;
+    }
   }
 
   /** Adds the blob that `fill` writes to the path that it is given. */

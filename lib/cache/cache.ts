@@ -86,7 +86,23 @@ export class Cache {
       options.warn(`${CACHE_FOLDER} cannot be written (${messageOf(error)})`);
       if (!lock) return Cache.none(disk);
     }
-    return new Cache(disk, options, true, lock);
+    const cache = new Cache(disk, options, true, lock);
+    cache.#mindUnrecordedRuns();
+    return cache;
+  }
+
+  /**
+   * Outputs show what a run has done, but a deployment or a write does not. So a run that cannot reach the records
+   * leaves an empty file, for which even a full disk has room, and the next run then forgets all such steps.
+   */
+  #mindUnrecordedRuns(): void {
+    const marker = `${this.folder}/unrecorded`;
+    try {
+      if (!this.records.isOnDisk) Deno.writeFileSync(marker, new Uint8Array());
+      else if (this.disk.statNow(marker) && this.records.forgetEffects()) Deno.removeSync(marker);
+    } catch {
+      // The folder cannot be written, which has been said.
+    }
   }
 
   /** Moves a file that is about to be replaced into the cache, and returns where it now is. */

@@ -193,6 +193,13 @@ export class Records {
     for (const table of ["steps", "origins"]) this.write(`DELETE FROM ${table} WHERE id = ?`, id);
   }
 
+  /** Forgets the last runs of the steps without outputs, and every stamp. Gives whether that has reached the disk. */
+  forgetEffects(): boolean {
+    for (const id of this.idsStartingWith("//")) this.forgetStep(id);
+    this.write("DELETE FROM stamps");
+    return this.commit();
+  }
+
   idsStartingWith(prefix: string): string[] {
     return this.query("SELECT id FROM runs WHERE id >= ? AND id < ?", prefix, `${prefix}\uffff`)
       .map(({ id }) => id as string);

@@ -7,7 +7,7 @@ import { localExecutor } from "../process/local.ts";
 import { GRACE_MS, stopTree } from "../process/tree.ts";
 import { renderArgv, renderScript } from "../shell/render.ts";
 import { LIMITS } from "../util/limits.ts";
-import { onAbort, settlesWithin } from "../util/timers.ts";
+import { onAbort, settlesWithin, sleep } from "../util/timers.ts";
 import { commandRunners, type Context, makeContext } from "./context.ts";
 import { StepError } from "./events.ts";
 import { guarded, outsideSteps } from "./guard.ts";
@@ -102,6 +102,8 @@ export class Attempt {
       onOutput?.(stream, bytes);
     }));
     this.session.disk.forget();
+    // A terminal sends Ctrl-C to the command too, and its death may be noticed first.
+    if (code === 130 && !this.signal.aborted) await sleep(50);
     this.#throwIfStopped();
     if (accident) throw new StepError(`the command ${accident}`, true);
     const { expect } = node.command!;
