@@ -100,10 +100,10 @@ testBoth("marks and rows stay in step when either side is lost", async (p, db) =
   assertEquals(await db("SELECT count(*) FROM copies"), [[6]]);
 });
 
-testBoth("ids that do not tell rows apart are refused", async (p, db) => {
+testBoth("ids that do not tell rows apart are refused", async (p, db, dialect) => {
   p.build(`${NUMBERS} ${copies(MARKED)}`.replace("SELECT id, n", "SELECT id / 2 AS id, n"));
   includes((await p.run("", { code: 1 })).err, "more than one row with id=1");
-  assertEquals(await db("SELECT count(*) FROM copies"), [[0]]);
+  assertEquals(await tablesIn(db, dialect), ["numbers"]);
 });
 
 testBoth("resources open once and are disposed, and concurrency keeps rows in flight", async (p, db) => {

@@ -18,9 +18,9 @@ export class Stamps {
     return this.#stamps.get(resource)!;
   }
 
-  renew(writer: string, resources: readonly string[]): string {
-    const stamp = crypto.randomUUID();
+  renew(writer: string, resources: readonly string[], stamp: string = crypto.randomUUID()): string {
     for (const resource of resources) {
+      if (this.#writersOf(resource).get(writer) === stamp) continue;
       this.#writersOf(resource).set(writer, stamp);
       this.records.write("INSERT OR REPLACE INTO stamps VALUES (?, ?, ?)", writer, resource, stamp);
     }

@@ -4,6 +4,7 @@ import { closure, isTask, predecessorsOf, type Task } from "../graph/task.ts";
 import type { RunArguments } from "./environment.ts";
 import type { Level, RunEvent } from "./events.ts";
 import { outsideSteps } from "./guard.ts";
+import { writerOf } from "./identities.ts";
 import { stampOf } from "./ingredients.ts";
 import { findInputs } from "./inputs.ts";
 import type { Session } from "./session.ts";
@@ -20,6 +21,8 @@ export interface Context {
   readonly profile: Config;
   /** The stamp of each step with `writes` that this one depends on, by name. */
   readonly stamps: Readonly<Record<string, string>>;
+  /** For a step with `writes` whose data has a version of its own, which others may advance: makes that its stamp. */
+  setStamp(version: string): void;
   /** Aborted on Ctrl-C and on timeout. */
   readonly signal: AbortSignal;
   /** Declared files with globs expanded, relative to the buildfile's folder. */
@@ -81,6 +84,10 @@ export function makeContext(session: Session, task: Task, signal: AbortSignal, d
     },
     get stamps() {
       return stampsFor(session, task);
+    },
+    setStamp(version) {
+      const { writes } = task.node.policy;
+      if (writes) session.cache.stamps.renew(writerOf(task.node), writes, String(version));
     },
     signal,
     get inputs() {

@@ -1,4 +1,5 @@
 import type { Connection } from "./connection.ts";
+import type { Row } from "./driver.ts";
 import { quote, quoteTable, sqliteNameOf } from "./render.ts";
 import { exactTable, type Table } from "./table.ts";
 
@@ -12,6 +13,7 @@ export interface Relation {
 /** What a database says of its own tables. */
 export class Catalog {
   readonly #isSqlite: boolean;
+  #defaults: Promise<Row[]> | undefined;
 
   constructor(readonly connection: Connection) {
     this.#isSqlite = connection.dialect === "sqlite";
@@ -38,15 +40,39 @@ export class Catalog {
     ))[0];
   }
 
+  /** Gives whether another spelling means this table. */
+  async matcherFor(table: Table): Promise<(other: Table) => boolean> {
+    if (this.#isSqlite) return (other) => sqliteNameOf(other) === sqliteNameOf(table);
+    const [{ schema }] =
+      await (this.#defaults ??= this.connection.query("SELECT current_schema()::text AS schema")) as [Row];
+    return (other) => other.name === table.name && (other.schema ?? schema) === (table.schema ?? schema);
+  }
+
+  columns(table: Table): Promise<{ name: string; type: string }[]> {
+    return this.#ask(
+      table,
+      "SELECT name, type FROM pragma_table_xinfo($1)",
+      `SELECT attname::text AS name, atttypid::regtype::text AS type FROM pg_attribute
+       WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped ORDER BY attnum`,
+    );
+  }
+
+  isSameColumn(a: string, b: string): boolean {
+    return this.#isSqlite ? a.toLowerCase() === b.toLowerCase() : a === b;
+  }
+
   /** Those of `names` that the table has. */
   async columnsAmong(table: Table, names: readonly string[]): Promise<string[]> {
-    const fold = (name: string) => this.#isSqlite ? name.toLowerCase() : name;
-    const present = (await this.#names(
-      table,
-      "SELECT name FROM pragma_table_xinfo($1)",
-      "SELECT attname::text AS name FROM pg_attribute WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped",
-    )).map(fold);
-    return names.filter((name) => present.includes(fold(name)));
+    const present = await this.columns(table);
+    return names.filter((name) => present.some((column) => this.isSameColumn(column.name, name)));
+  }
+
+  /** The indexes that keep SQLite from dropping a column. PostgreSQL drops them with it. */
+  async indexesOn(table: Table, column: string): Promise<string[]> {
+    if (!this.#isSqlite) return [];
+    const query = `SELECT DISTINCT l.name FROM pragma_index_list($1) l, pragma_index_info(l.name) i
+      WHERE l.origin = 'c' AND i.name = $2 COLLATE NOCASE`;
+    return (await this.#ask<{ name: string }>(table, query, "", column)).map(({ name }) => name);
   }
 
   indexes(table: Table): Promise<string[]> {
@@ -85,9 +111,15 @@ export class Catalog {
     );
   }
 
-  /** The views that keep PostgreSQL from dropping a table, or some of its columns. SQLite lets a view dangle. */
+  /** The views on a table, or on some of its columns. SQLite keeps no account of that, so there it goes by their text. */
   async viewsOn(table: Table, columns?: readonly string[]): Promise<Table[]> {
-    if (this.#isSqlite) return [];
+    if (this.#isSqlite) {
+      const query = "SELECT name, sql AS text FROM sqlite_master WHERE type = 'view' AND name != $1";
+      const has = (text: string, name: string) => new RegExp(`(?<!\\w)${RegExp.escape(name)}(?!\\w)`, "i").test(text);
+      return (await this.#ask<{ name: string; text: string }>(table, query, "")).filter(({ text }) =>
+        has(text, quoteTable(table, "sqlite")) && (columns?.some((name) => has(text, name)) ?? true)
+      ).map(({ name }) => exactTable({ name }));
+    }
     const rows = await this.#ask<{ name: string; schema: string | null; column: string | null }>(
       table,
       "",

@@ -2,6 +2,8 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import type { Dialect, Driver, Row, Snapshot, Statement, Value } from "./driver.ts";
 import type { Rendered } from "./render.ts";
 
+const POSTGRES_DEADLOCK = "40P01";
+
 /** The outermost level, or one transaction. What is done at a level takes turns. */
 interface Level {
   readonly outer?: Level;
@@ -60,7 +62,11 @@ export class Connection {
     for (const statement of statements) {
       await (statement.values.length > 0
         ? this.#inTurn(() => this.driver.run(statement, false))
-        : this.script(statement.text));
+        : this.script(statement.text)).catch((error) => {
+          const start = statement.text.replace(/\s+/g, " ").replace(/(?<=^.{80}).+/s, "…");
+          if (statements.length > 1 && error instanceof Error) error.message += `\nin: ${start}`;
+          throw error;
+        });
     }
   }
 
@@ -69,8 +75,14 @@ export class Connection {
     return { total, next: (count) => this.#inTurn(() => next(count)), close: () => this.#inTurn(close) };
   }
 
-  /** All or nothing. Inside another transaction, it is a savepoint. */
-  transaction<T>(work: () => Promise<T>): Promise<T> {
+  /** All or nothing. Inside another transaction, it is a savepoint. With more `attempts`, it outlasts a deadlock. */
+  transaction<T>(work: () => Promise<T>, attempts = 1): Promise<T> {
+    if (attempts > 1) {
+      return this.transaction(work).catch((error) => {
+        if (error?.code !== POSTGRES_DEADLOCK) throw error;
+        return this.transaction(work, attempts - 1);
+      });
+    }
     return this.#inTurn(async (outer) => {
       const isNested = outer !== this.#top;
       await (isNested ? this.driver.script("SAVEPOINT flow") : this.driver.begin());

@@ -15,6 +15,8 @@ export interface Possession {
   readonly table: Table;
   /** Absent where it is the whole table. */
   readonly columns?: readonly string[];
+  /** The columns that a whole table was made with. */
+  readonly madeWith?: readonly string[];
   /** The user's own column that holds the step's marks. It is cleared, never dropped. */
   readonly borrowedMark?: string;
   /** An index that went in with it. It goes when the table goes, so a later table of the same name lacks it. */
@@ -63,6 +65,9 @@ export class Ledger {
 
   async entries(): Promise<Entry[]> {
     if (!await this.catalog.relation(LEDGER)) return [];
+    if ((await this.catalog.columnsAmong(LEDGER, ["format"])).length === 0) {
+      throw new FlowError("flow keeps its records in flow_steps, but another table has that name\nRename that table.");
+    }
     const rows = await this.connection.query<{ format: number; record: string }>(
       "SELECT format, record FROM flow_steps ORDER BY id",
     );
@@ -75,6 +80,14 @@ export class Ledger {
     return rows.map(({ record }) => JSON.parse(record));
   }
 
+  /** The entries of the step that makes a table, or that adds any of some columns to it. */
+  async entriesFor(table: Table, columns?: readonly string[], among?: Entry[]): Promise<Entry[]> {
+    const isIt = await this.catalog.matcherFor(table);
+    return (among ?? await this.entries()).filter(({ made }) =>
+      isIt(made.table) && (columns ? made.columns?.some((name) => columns.includes(name)) : !made.columns)
+    );
+  }
+
   async save(entry: Entry): Promise<void> {
     const text = "INSERT INTO flow_steps VALUES ($1, $2, $3) ON CONFLICT (id) DO UPDATE SET record = excluded.record";
     await this.connection.query(text, entry.id, FORMAT, JSON.stringify(entry));
@@ -83,17 +96,6 @@ export class Ledger {
   async remove({ id }: Entry): Promise<void> {
     await this.connection.query("DELETE FROM flow_steps WHERE id = $1", id);
   }
-}
-
-export function isSameTable(a: Table, b: Table): boolean {
-  return a.name === b.name && (a.schema ?? "public") === (b.schema ?? "public");
-}
-
-/** The entries of the step that makes a table, or that adds any of some columns to it. */
-export function entriesFor(entries: readonly Entry[], table: Table, columns: readonly string[] | undefined): Entry[] {
-  return entries.filter(({ made }) =>
-    isSameTable(made.table, table) && (columns ? made.columns?.some((name) => columns.includes(name)) : !made.columns)
-  );
 }
 
 export function describePossession({ table, columns }: Possession): string {

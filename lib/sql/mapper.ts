@@ -3,7 +3,7 @@ import type { Connection } from "./connection.ts";
 import type { Row, Snapshot, Value } from "./driver.ts";
 import type { Job, Mapping } from "./job.ts";
 import { quote, quoteTable } from "./render.ts";
-import { Batch, fieldOf, markerFor, writerFor } from "./row_writers.ts";
+import { Batch, fieldOf, idOf, markerFor, writerFor } from "./row_writers.ts";
 
 const POSITION = "flow_position";
 const LARGEST_PAGE = 1000;
@@ -29,6 +29,18 @@ function pendingQuery({ select, source, address: { dialect }, recipe: { mapping 
 
 export async function hasPendingRows(connection: Connection, job: Job): Promise<boolean> {
   return (await connection.query(`SELECT 1 FROM (${pendingQuery(job)}\n) p LIMIT 1`)).length > 0;
+}
+
+function checkHasIds(row: Row | undefined, idFields: readonly string[]): void {
+  const missing = row && idFields.find((name) => !(name in row));
+  if (missing) throw new FlowError(`idFields names ${missing}, but the select gives no such column`);
+}
+
+/** For a step with marks, whose start commits before its rows do: a fault in its select must cost it nothing. */
+export async function checkSelect(connection: Connection, job: Job): Promise<void> {
+  const [first] = await connection.query(`SELECT * FROM (${job.select!.literal}\n) s LIMIT 1`);
+  checkHasIds(first, job.recipe.mapping!.idFields);
+  await checkIdsDiffer(connection, job);
 }
 
 /** The first of two rows with the same ids would mark them both, and the second would be lost. */
@@ -90,8 +102,7 @@ class Mapper {
     const weight = sample.reduce((most, row) => Math.max(most, weightOf(row)), 0);
     this.#page = await this.snapshot.next(weight === 0 ? 10 : Math.min(LARGEST_PAGE, Math.ceil(PAGE_BYTES / weight)));
     if (this.#page[0] && POSITION in this.#page[0]) { for (const row of this.#page) delete row[POSITION]; }
-    const missing = this.#page[0] && this.#carried.find((name) => !(name in this.#page[0]!));
-    if (missing) throw new FlowError(`idFields names ${missing}, but the select gives no such column`);
+    checkHasIds(this.#page[0], this.#carried);
     [this.#at, this.#isExhausted, this.#loading] = [0, this.#page.length === 0, undefined];
   }
 
@@ -101,8 +112,10 @@ class Mapper {
       throw new FlowError(`fn must give rows as records, not ${Deno.inspect(result)}`);
     }
     const values: Value[] = [];
-    for (const field of this.#fields) values.push(fieldOf(this.#carried.includes(field) ? ids : result as Row, field));
-    if (this.#isUpdate) { for (const field of this.#carried) values.push(fieldOf(ids, field)); }
+    for (const field of this.#fields) {
+      values.push(this.#carried.includes(field) ? idOf(ids, field) : fieldOf(result as Row, field));
+    }
+    if (this.#isUpdate) { for (const field of this.#carried) values.push(idOf(ids, field)); }
     return values;
   }
 
@@ -199,7 +212,7 @@ function markingSink(connection: Connection, job: Job, onFirstCommit: () => Prom
       const all: Value[] = [];
       const commit = async () => {
         // Another process may have done the row meanwhile.
-        if (!await mark(connection, job.recipe.mapping!.idFields.map((field) => fieldOf(ids, field)))) return;
+        if (!await mark(connection, job.recipe.mapping!.idFields.map((field) => idOf(ids, field)))) return;
         await writer.write(connection, all);
         if (!hasCommitted) await onFirstCommit();
       };
@@ -219,7 +232,6 @@ function oneRow(): Snapshot {
 
 /** Without marks it is to be called inside the step's transaction, and with them outside of any. */
 export async function mapRows(connection: Connection, job: Job, onFirstCommit?: () => Promise<void>): Promise<void> {
-  if (onFirstCommit) await checkIdsDiffer(connection, job);
   const snapshot = job.select ? await connection.snapshot(pendingQuery(job)) : oneRow();
   const resources: Row = {};
   const stack = new AsyncDisposableStack();

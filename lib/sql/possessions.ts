@@ -1,5 +1,5 @@
 import { FlowError } from "../../mod.ts";
-import { entriesFor, type Entry, type Ledger, type Possession } from "./ledger.ts";
+import type { Entry, Ledger, Possession } from "./ledger.ts";
 import { quote, quoteTable } from "./render.ts";
 import { type Table, titleOf } from "./table.ts";
 
@@ -7,21 +7,31 @@ export async function digestOf(text: string): Promise<string> {
   return new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text))).toHex();
 }
 
+export function markColumnOf({ borrowedMark, columns }: Possession): string {
+  return borrowedMark ?? columns![0]!;
+}
+
 /** Tells what flow has made from what merely has the same name, and drops only the former. */
 export class Possessions {
   constructor(readonly ledger: Ledger) {}
 
-  /** Marks what was just made. Where rows are to be found by `ids` and no key does that, the marker does. */
+  /** Marks what was just made. Where rows are to be found by `ids` and no key does that, an index is added too. */
   async claim(made: Possession, ids: readonly string[] = []): Promise<Possession> {
     const { catalog, connection } = this.ledger;
     const { dialect } = connection;
     const { text } = (await catalog.relation(made.table))!;
     if (text !== null) return { ...made, text: await digestOf(text) };
     const marker = `flow_mark_${crypto.randomUUID().replaceAll("-", "").slice(0, 16)}`;
-    const isNeeded = ids.length > 0 && !await catalog.hasKeyOn(made.table, ids);
-    const keys = isNeeded ? `(${ids.map((name) => quote(name, dialect)).join(", ")})` : "((0 + 0)) WHERE 0 = 1";
-    await connection.script(`CREATE INDEX ${marker} ON ${quoteTable(made.table, dialect)} ${keys}`);
-    return { ...made, marker };
+    const table = quoteTable(made.table, dialect);
+    // The marker is on no column, since it would go with that.
+    await connection.script(`CREATE INDEX ${marker} ON ${table} ((0 + 0)) WHERE 0 = 1`);
+    if (ids.length > 0 && !await catalog.hasKeyOn(made.table, ids)) {
+      await connection.script(
+        `CREATE INDEX ${marker}_ids ON ${table} (${ids.map((name) => quote(name, dialect)).join(", ")})`,
+      );
+    }
+    const madeWith = made.columns ? undefined : (await catalog.columns(made.table)).map(({ name }) => name);
+    return { ...made, marker, madeWith };
   }
 
   /** Whether the table is still the one that was marked. */
@@ -32,17 +42,47 @@ export class Possessions {
     return typeof found === "string" && await digestOf(found) === text;
   }
 
+  /** The entry of the step whose marks are in a column. */
+  async holderOfMark(table: Table, column: string): Promise<Entry | undefined> {
+    const { catalog } = this.ledger;
+    if ((await catalog.columnsAmong(table, [column])).length === 0) return undefined;
+    const isIt = await catalog.matcherFor(table);
+    for (const entry of await this.ledger.entries()) {
+      const { mark } = entry;
+      if (mark && isIt(mark.table) && markColumnOf(mark) === column && await this.isHeld(mark)) return entry;
+    }
+  }
+
+  /** The columns that a table has gained since it was made, other than marks. */
+  async addedTo({ table, madeWith }: Possession): Promise<string[]> {
+    const added = [];
+    for (const { name } of madeWith ? await this.ledger.catalog.columns(table) : []) {
+      if (!madeWith!.includes(name) && !await this.holderOfMark(table, name)) added.push(name);
+    }
+    return added;
+  }
+
+  /** Whether a column of the user's can hold marks. */
+  async isFlag(table: Table, name: string): Promise<boolean> {
+    const { catalog, connection } = this.ledger;
+    const { type = "" } = (await catalog.columns(table)).find((column) => catalog.isSameColumn(column.name, name)) ??
+      {};
+    if (connection.dialect === "postgres" || !/^(BOOL|NUM$|\w*INT|$)/i.test(type)) return type === "boolean";
+    const others = `SELECT 1 FROM ${quoteTable(table, "sqlite")} WHERE ${quote(name, "sqlite")} NOT IN (0, 1) LIMIT 1`;
+    return (await connection.query(others)).length === 0;
+  }
+
   /** A view holds no data, and its step makes it again. */
   async #dropOwnViews(table: Table, columns?: readonly string[]): Promise<void> {
     for (const view of await this.ledger.catalog.viewsOn(table, columns)) {
-      for (const entry of entriesFor(await this.ledger.entries(), view, undefined)) await this.undo(entry);
+      for (const entry of await this.ledger.entriesFor(view)) await this.undo(entry);
     }
   }
 
   async #drop(possession: Possession): Promise<void> {
     if (!await this.isHeld(possession)) return;
     const { catalog, connection } = this.ledger;
-    const { table, columns, borrowedMark, marker } = possession;
+    const { table, columns, marker } = possession;
     const { dialect } = connection;
     const name = quoteTable(table, dialect);
     await this.#dropOwnViews(table, columns);
@@ -58,18 +98,31 @@ export class Possessions {
       return await connection.script(`DROP ${(await catalog.relation(table))!.kind} ${name}`);
     }
     const schema = dialect === "postgres" ? table.schema : undefined;
-    if (marker) await connection.script(`DROP INDEX ${quoteTable({ name: marker, schema }, dialect)}`);
+    const dropIndex = (index: string) =>
+      connection.script(`DROP INDEX IF EXISTS ${quoteTable({ name: index, schema }, dialect)}`);
+    for (const index of marker ? [marker, `${marker}_ids`] : []) await dropIndex(index);
     for (const column of await catalog.columnsAmong(table, columns)) {
+      for (const index of await catalog.indexesOn(table, column)) await dropIndex(index);
       await connection.script(`ALTER TABLE ${name} DROP COLUMN ${quote(column, dialect)}`);
     }
-    for (const column of await catalog.columnsAmong(table, borrowedMark ? [borrowedMark] : [])) {
-      await connection.script(`UPDATE ${name} SET ${quote(column, dialect)} = FALSE WHERE ${quote(column, dialect)}`);
-    }
+  }
+
+  /** For a mark that is not flow's to drop: the user's own column, or one that a copy of the table has taken along. */
+  async #clear(mark: Possession): Promise<void> {
+    const { connection } = this.ledger;
+    const [table, name] = [mark.table, markColumnOf(mark)];
+    const isThere = (await this.ledger.catalog.columnsAmong(table, [name])).length > 0;
+    if (!isThere || await this.holderOfMark(table, name) || !await this.isFlag(table, name)) return;
+    const column = quote(name, connection.dialect);
+    await connection.script(`UPDATE ${quoteTable(table, connection.dialect)} SET ${column} = FALSE WHERE ${column}`);
   }
 
   /** Takes away what an entry's step has made, and the entry. */
   async undo(entry: Entry): Promise<void> {
-    if (entry.mark) await this.#drop(entry.mark);
+    if (entry.mark) {
+      await this.#drop(entry.mark);
+      await this.#clear(entry.mark);
+    }
     await this.#drop(entry.made);
     await this.ledger.remove(entry);
   }

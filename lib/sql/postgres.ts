@@ -1,7 +1,7 @@
 import postgres from "postgres";
 import type { Context } from "../../mod.ts";
 import type { Driver, Row, Snapshot, Statement, Value } from "./driver.ts";
-import { narrowed, parseDate } from "./values.ts";
+import { narrowed, parseDate, parseJson } from "./values.ts";
 
 /** A decimal is a number where that loses no digit, and otherwise stays text. */
 function parseNumeric(text: string): unknown {
@@ -14,8 +14,8 @@ const PARSERS: Record<number, (text: string) => unknown> = {
   16: (text) => text === "t",
   17: (text) => Uint8Array.fromHex(text.slice(2)),
   20: (text) => text.length < 16 ? Number(text) : narrowed(BigInt(text)),
-  114: JSON.parse,
-  3802: JSON.parse,
+  114: parseJson,
+  3802: parseJson,
   1082: parseDate,
   1114: parseDate,
   1184: parseDate,

@@ -10,7 +10,7 @@ const OPAQUE =
   /--[^\n]*|\/\*[^]*?\*\/|(?<![\w$])(\$(?:[A-Za-z_]\w*)?\$)[^]*?\1|\b[eE]'(?:[^'\\]|\\[^]|'')*'|'[^']*'|"[^"]*"|`[^`]*`/g;
 const TAKES_PARAMETERS = /^[\s(]*(select|insert|update|delete|with|values|replace|merge)\b/i;
 const BEFORE_A_WRITTEN_TABLE =
-  /\b(into|update(\s+or\s+\w+)?|delete\s+from|truncate|(table|view)(\s+if(\s+not)?\s+exists)?|index\s[^;]*\son)(\s+only)?\s*$/i;
+  /\b(into|update(\s+or\s+\w+)?|delete\s+from|truncate|(table|view)(\s+if(\s+not)?\s+exists)?|index\s[^;]*\son)(\s+only)?\s*([\w\0.]+[\s*]*,\s*(only\s+)?)*$/i;
 /** SQLite's limit; PostgreSQL takes twice as many. */
 export const MOST_PARAMETERS = 32766;
 const LONGEST_POSTGRES_NAME = 63;
@@ -29,9 +29,9 @@ export function quote(name: string, dialect: Dialect): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
-/** SQLite has no schemas, so there the schema is a part of the name. */
+/** SQLite has no schemas, so there one that is not the default is a part of the name. */
 export function sqliteNameOf({ name, schema }: Table): string {
-  return schema === undefined || schema === "main" ? name : `${schema}.${name}`;
+  return schema === undefined || schema === "main" || schema === "public" ? name : `${schema}.${name}`;
 }
 
 export function quoteTable(table: Table, dialect: Dialect): string {
@@ -39,11 +39,16 @@ export function quoteTable(table: Table, dialect: Dialect): string {
   return (table.schema === undefined ? "" : `${quote(table.schema, dialect)}.`) + quote(table.name, dialect);
 }
 
+/** SQL without its comments, and with a slot for each quoted part, which goes to `quoted`. */
+function codeOf(text: string, quoted: string[]): string {
+  return text.replace(OPAQUE, (token) => /^(--|\/\*)/.test(token) ? " " : (quoted.push(token), SLOT));
+}
+
 /** SQL without its comments and layout, so that reformatting it is no change. */
 export function essenceOf(text: string): string {
-  const kept: string[] = [];
-  const code = text.replace(OPAQUE, (token) => /^(--|\/\*)/.test(token) ? " " : (kept.push(token), SLOT));
-  return JSON.stringify([code.replace(/\s+/g, " ").replace(/ ?([(),;]) ?/g, "$1").replace(/^ |[ ;]+$/g, ""), kept]);
+  const quoted: string[] = [];
+  const code = codeOf(text, quoted).replace(/\s+/g, " ").replace(/ ?([(),;=<>!+*/%|&^~:.[\]-]) ?/g, "$1");
+  return JSON.stringify([code.replace(/^ |[ ;]+$/g, ""), quoted]);
 }
 
 /** A value, or a name that is quoted already. */
@@ -120,7 +125,7 @@ export class Renderer {
       }
       if (!isTable(value)) return add(SLOT, { value: toValue(value, "a value in SQL") });
       const table = step?.ownTable(value) ?? naming.source(value);
-      if (isProduction(table) && BEFORE_A_WRITTEN_TABLE.test(statements.at(-1)!.template)) {
+      if (isProduction(table) && BEFORE_A_WRITTEN_TABLE.test(codeOf(statements.at(-1)!.template, []))) {
         naming.writable(table, "written to");
       }
       add(SLOT, { name: quoteTable(table, dialect) });

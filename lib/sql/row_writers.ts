@@ -4,7 +4,7 @@ import type { Dialect, Row, Value } from "./driver.ts";
 import type { Job } from "./job.ts";
 import { MOST_PARAMETERS, quote, quoteTable } from "./render.ts";
 import { type Table, titleOf } from "./table.ts";
-import { toValue } from "./values.ts";
+import { storedDates, toValue } from "./values.ts";
 
 const ROWS_IN_A_STATEMENT = 500;
 const BYTES_IN_A_BATCH = 4 * 1024 * 1024;
@@ -131,6 +131,11 @@ export function markerFor({ address: { dialect }, source, recipe: { mapping } }:
 export function fieldOf(row: Row, field: string): Value {
   const value = row[field];
   return typeof value === "string" || Number.isFinite(value) ? value as Value : toValue(value, `the field ${field}`);
+}
+
+/** A field that is to find its row again. */
+export function idOf(row: Row, field: string): Value {
+  return storedDates.get(row[field] as Date) ?? fieldOf(row, field);
 }
 
 /** Rows on their way to the database. If a batch is refused, it finds the row at fault. */

@@ -2,15 +2,22 @@ import { type Context, input, Step } from "../../mod.ts";
 import { addressOf, connect, isAbsent } from "./address.ts";
 import { isSource, sql } from "./fragment.ts";
 import { addedColumnsOf, Job, Mentions, type Recipe, tablesOf } from "./job.ts";
-import { describePossession, entriesFor, type Entry, Ledger } from "./ledger.ts";
-import { hasPendingRows, mapRows } from "./mapper.ts";
+import { describePossession, type Entry, Ledger } from "./ledger.ts";
+import { checkSelect, hasPendingRows, mapRows } from "./mapper.ts";
 import { Possessions } from "./possessions.ts";
+import { redoCommandFor } from "./redo_command.ts";
 import { describeWrite } from "./row_writers.ts";
 import { standingOf, startAfresh, type Upstream } from "./standing.ts";
 import { exactTable, isTable, type Table, titleOf } from "./table.ts";
 
 /** Newest first. `ctx.stamps` names the steps before one, and this finds those among them that keep records. */
 const declared: SqlStep[] = [];
+
+const ATTEMPTS_IN_A_DEADLOCK = 10;
+
+function versionOf({ id, revision }: Entry): string {
+  return `${id}/${revision}`;
+}
 
 /** A step that makes a table or columns. Its members are private, since a user's code gets it as a `Step`. */
 class SqlStep extends Step<unknown[], Table> {
@@ -57,25 +64,52 @@ class SqlStep extends Step<unknown[], Table> {
   async #upstream(ctx: Context): Promise<Upstream> {
     const found = new Map<string, { name: string; version: string }>();
     const isResumable = this.#recipe.mapping?.isDoneColumn !== undefined;
-    const ledgers = new Map<string, Entry[]>();
+    const read = new Map<string, { ledger: Ledger; all: Entry[] }>();
     for (const [name, stamp] of this.#recipe.makes === "view" ? [] : Object.entries(ctx.stamps)) {
       const step = declared.find((other) => other.name === name);
       if (!step && !isResumable) found.set(name, { name, version: stamp });
       const target = step && step.#knownTarget(ctx);
       if (!target) continue;
       const address = addressOf(ctx, step.#recipe.connection);
-      if (!ledgers.has(address.location)) {
-        ledgers.set(
-          address.location,
-          await isAbsent(address) ? [] : await new Ledger(await connect(ctx, address)).entries(),
-        );
-      }
       const columns = addedColumnsOf(step.#recipe);
-      const entries = entriesFor(ledgers.get(address.location)!, target, columns);
-      const version = entries.map(({ id, revision }) => isResumable ? id : `${id}/${revision}`).join(" ");
+      if (!read.has(address.location) && !await isAbsent(address)) {
+        const ledger = new Ledger(await connect(ctx, address));
+        read.set(address.location, { ledger, all: await ledger.entries() });
+      }
+      const { ledger, all } = read.get(address.location) ?? {};
+      const entries = await ledger?.entriesFor(target, columns, all) ?? [];
+      const version = entries.map((entry) => isResumable ? entry.id : versionOf(entry)).join(" ");
       found.set(JSON.stringify([step.#recipe.connection, titleOf(target), columns?.[0]]), { name, version });
     }
     return found;
+  }
+
+  /**
+   * Whether a change is to rebuild the step unasked. It is not, if its table has gained columns that hold someone's
+   * work: the user's own, or those of a mapping that does not say "rebuild" itself.
+   */
+  async #mayRebuild(ctx: Context, ledger: Ledger, { made }: Entry): Promise<boolean> {
+    if (this.#recipe.onChange !== "rebuild") return false;
+    const isIt = await ledger.catalog.matcherFor(made.table);
+    const isMadeAgain = (name: string) =>
+      declared.some((step) => {
+        const { mapping, onChange } = step.#recipe;
+        const adds = addedColumnsOf(step.#recipe)?.includes(name) && (!mapping || onChange === "rebuild");
+        const target = adds && step.#knownTarget(ctx);
+        return target && isIt(target);
+      });
+    const columns = (await new Possessions(ledger).addedTo(made)).filter((name) => !isMadeAgain(name));
+    if (columns.length > 0) {
+      ctx.log.warn(
+        `it is not rebuilt unasked, since ${describePossession({ table: made.table, columns })} would be lost`,
+      );
+    }
+    return columns.length === 0;
+  }
+
+  /** The database says whether the data has changed, since another checkout may have run the step. */
+  #stamp(ctx: Context, entry: Entry): void {
+    ctx.setStamp([versionOf(entry), ...this.#recipe.makes === "view" ? Object.values(ctx.stamps) : []].join(" "));
   }
 
   override setup(ctx: Context): void {
@@ -98,14 +132,9 @@ class SqlStep extends Step<unknown[], Table> {
         }, and uses it as it is`,
       );
     }
-    if (change && this.#recipe.onChange === "rebuild") return false;
-    if (change) {
-      const words = [ctx.name, ...ctx.profile.name ? ["-p", String(ctx.profile.name)] : []];
-      const quoted = words.map((word) =>
-        /^\w[\w:#./-]*$|^-p$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`
-      );
-      ctx.log.warn(`${change} since it ran. To rebuild it: flow redo --from ${quoted.join(" ")}`);
-    }
+    if (change && await this.#mayRebuild(ctx, ledger, entry!)) return false;
+    if (change) ctx.log.warn(`${change} since it ran. To rebuild it: ${redoCommandFor(ctx)}`);
+    if (entry) this.#stamp(ctx, entry);
     return !isResumable || isStuck || !await hasPendingRows(ledger.connection, job);
   }
 
@@ -116,24 +145,28 @@ class SqlStep extends Step<unknown[], Table> {
 
   async execute(ctx: Context, ...args: unknown[]): Promise<Table> {
     const job = this.#job(ctx, args);
-    const { mapping, onChange } = this.#recipe;
+    const { mapping } = this.#recipe;
+    const isResumable = mapping?.isDoneColumn !== undefined;
     const connection = await connect(ctx, job.address);
     const ledger = new Ledger(connection);
     await ledger.setUp(job.target.schema);
     const upstream = await this.#upstream(ctx);
-    const resumable = await connection.transaction(async () => {
+    const start = async () => {
       const standing = await standingOf(ledger, job, upstream);
-      const isRebuilt = standing.change !== undefined && onChange === "rebuild";
+      const isRebuilt = standing.change !== undefined && await this.#mayRebuild(ctx, ledger, standing.entry!);
       if (isRebuilt) ctx.log.info(`${standing.change}, so it is rebuilt`);
       const kept = isRebuilt ? undefined : standing.entry;
       const entry = kept ?? await startAfresh(ledger, job, standing, upstream);
-      if (mapping?.isDoneColumn !== undefined) return entry;
-      if (mapping && !kept) await mapRows(connection, job);
+      if (isResumable) await checkSelect(connection, job);
+      else if (mapping && !kept) await mapRows(connection, job);
       ctx.signal.throwIfAborted();
-    });
-    if (resumable) {
-      await mapRows(connection, job, () => ledger.save({ ...resumable, revision: resumable.revision + 1 }));
-    }
+      return entry;
+    };
+    // A user's `fn` may have done more than the database can undo.
+    let entry = await connection.transaction(start, mapping && !isResumable ? 1 : ATTEMPTS_IN_A_DEADLOCK);
+    const advanced = { ...entry, revision: entry.revision + 1 };
+    if (isResumable) await mapRows(connection, job, () => ledger.save(entry = advanced));
+    this.#stamp(ctx, entry);
     return job.target;
   }
 
@@ -146,7 +179,7 @@ class SqlStep extends Step<unknown[], Table> {
     if (await isAbsent(address)) return;
     const ledger = new Ledger(await connect(ctx, address));
     await ledger.connection.transaction(async () => {
-      for (const entry of entriesFor(await ledger.entries(), table, columns)) await new Possessions(ledger).undo(entry);
+      for (const entry of await ledger.entriesFor(table, columns)) await new Possessions(ledger).undo(entry);
     });
     const left = columns && await ledger.catalog.columnsAmong(table, columns);
     if (left ? left.length > 0 : await ledger.catalog.relation(table)) {

@@ -1,15 +1,15 @@
 import { DatabaseSync, type StatementSync } from "node:sqlite";
-import type { Context } from "../../mod.ts";
+import { type Context, FlowError } from "../../mod.ts";
 import type { Driver, Row, Snapshot, Statement, Value } from "./driver.ts";
-import { narrowed, parseDate } from "./values.ts";
+import { narrowed, parseDate, parseJson } from "./values.ts";
 
 const SAY_WAITING_AFTER_MS = 3000;
 
 type Decoder = (value: unknown) => unknown;
 
-function parseJson(value: unknown): unknown {
+function jsonOrText(value: unknown): unknown {
   try {
-    return typeof value === "string" ? JSON.parse(value) : value;
+    return typeof value === "string" ? parseJson(value) : value;
   } catch {
     return value;
   }
@@ -20,9 +20,9 @@ function decoderFor(type: string | null): Decoder | undefined {
   if (/^BOOL/i.test(type ?? "")) return (value) => typeof value === "number" ? value !== 0 : value;
   if (/^(TIMESTAMP|DATETIME)/i.test(type ?? "")) return (value) => typeof value === "string" ? parseDate(value) : value;
   if (/^DATE$/i.test(type ?? "")) {
-    return (value) => typeof value === "string" ? parseDate(value.replace(/(?<=^[\d-]{10})[T ].*/, "")) : value;
+    return (value) => typeof value === "string" ? parseDate(value, true) : value;
   }
-  return /^JSON/i.test(type ?? "") ? parseJson : undefined;
+  return /^JSON/i.test(type ?? "") ? jsonOrText : undefined;
 }
 
 /** Makes rows of the arrays that a statement gives. */
@@ -41,6 +41,10 @@ function rowMaker(statement: StatementSync): (cells: unknown[]) => Row {
 
 /** A number is bound as a float, which a TEXT column would store as "1.0". */
 function bindable(value: Value) {
+  // It would be cut there when read. PostgreSQL refuses it too.
+  if (typeof value === "string" && value.includes("\0")) {
+    throw new FlowError("text cannot hold a NUL character: store it as bytes");
+  }
   return typeof value === "boolean" || Number.isSafeInteger(value)
     ? BigInt(value as number)
     : value as Exclude<Value, boolean>;

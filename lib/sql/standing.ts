@@ -1,6 +1,6 @@
 import { FlowError } from "../../mod.ts";
 import type { Job } from "./job.ts";
-import { describePossession, entriesFor, type Entry, isSameTable, type Ledger, type Possession } from "./ledger.ts";
+import { describePossession, type Entry, type Ledger, type Possession } from "./ledger.ts";
 import { digestOf, Possessions } from "./possessions.ts";
 import { essenceOf, quote, quoteTable } from "./render.ts";
 import { titleOf } from "./table.ts";
@@ -35,12 +35,9 @@ async function definitionOf(job: Job): Promise<Entry["definition"]> {
   };
 }
 
-async function lacksMark(ledger: Ledger, job: Job, { mark }: Entry): Promise<boolean> {
+async function lacksMark(ledger: Ledger, job: Job, { id }: Entry): Promise<boolean> {
   const name = job.recipe.mapping?.isDoneColumn;
-  if (name === undefined) return false;
-  if (!mark || !isSameTable(mark.table, job.source) || (mark.borrowedMark ?? mark.columns![0]) !== name) return true;
-  return !await new Possessions(ledger).isHeld(mark) ||
-    (await ledger.catalog.columnsAmong(job.source, [name])).length === 0;
+  return name !== undefined && (await new Possessions(ledger).holderOfMark(job.source, name))?.id !== id;
 }
 
 export async function standingOf(ledger: Ledger, job: Job, upstream: Upstream): Promise<Standing> {
@@ -49,7 +46,7 @@ export async function standingOf(ledger: Ledger, job: Job, upstream: Upstream): 
     ? (await ledger.catalog.columnsAmong(target, addedColumns)).length
     : Number(!!await ledger.catalog.relation(target));
   const presence = count === 0 ? "none" : count === (addedColumns?.length ?? 1) ? "all" : "some";
-  const entries = entriesFor(await ledger.entries(), target, addedColumns);
+  const entries = await ledger.entriesFor(target, addedColumns);
   let entry: Entry | undefined;
   for (const candidate of presence === "none" ? [] : entries) {
     if (await new Possessions(ledger).isHeld(candidate.made)) entry ??= candidate;
@@ -66,7 +63,11 @@ export async function standingOf(ledger: Ledger, job: Job, upstream: Upstream): 
       : "its columns have changed";
     return { ...standing, change, isStuck };
   }
-  const changed = [...upstream].find(([key, { version }]) => (entry.upstream[key] ?? version) !== version);
+  // A step that is new before it has changed its data too, unless this one takes new rows as they come.
+  const isResumable = job.recipe.mapping?.isDoneColumn !== undefined;
+  const changed = [...upstream].find(([key, { version }]) =>
+    (entry.upstream[key] ?? (isResumable ? version : "")) !== version
+  );
   if (changed) return { ...standing, change: `${changed[1].name} has changed its data`, isStuck };
   if (isStuck) {
     return { ...standing, isStuck, change: presence === "all" ? "its marks are gone" : "some of its columns are gone" };
@@ -74,26 +75,25 @@ export async function standingOf(ledger: Ledger, job: Job, upstream: Upstream): 
   return standing;
 }
 
-async function addMark(ledger: Ledger, { source, recipe }: Job, name: string): Promise<Possession> {
+async function addMark(ledger: Ledger, { source, recipe, ctx }: Job, name: string): Promise<Possession> {
   const { catalog, connection } = ledger;
   const possessions = new Possessions(ledger);
   if ((await catalog.relation(source))?.text !== null) {
     throw new FlowError(`an isDoneColumn needs a table, but ${titleOf(source)} is none`);
   }
-  for (const { mark, made } of await ledger.entries()) {
-    const isTaken = mark && isSameTable(mark.table, source) && (mark.borrowedMark ?? mark.columns![0]) === name;
-    if (isTaken && await possessions.isHeld(mark) && (await catalog.columnsAmong(source, [name])).length > 0) {
-      throw new FlowError(
-        `${titleOf(source)}.${name} holds the marks for ${
-          describePossession(made)
-        }\nGive each step its own isDoneColumn.`,
-      );
-    }
+  const title = `${titleOf(source)}.${name}`;
+  const holder = await possessions.holderOfMark(source, name);
+  if (holder) {
+    const owner = describePossession(holder.made);
+    throw new FlowError(`${title} holds the marks for ${owner}\nGive each step its own isDoneColumn.`);
   }
+  const [table, column] = [quoteTable(source, connection.dialect), quote(name, connection.dialect)];
   const isBorrowed = (await catalog.columnsAmong(source, [name])).length > 0;
-  const definition = `${quote(name, connection.dialect)} BOOLEAN NOT NULL DEFAULT FALSE`;
-  if (!isBorrowed) {
-    await connection.script(`ALTER TABLE ${quoteTable(source, connection.dialect)} ADD COLUMN ${definition}`);
+  if (!isBorrowed) await connection.script(`ALTER TABLE ${table} ADD COLUMN ${column} BOOLEAN NOT NULL DEFAULT FALSE`);
+  else if (!await possessions.isFlag(source, name)) {
+    throw new FlowError(`${title} is there already, and is not a boolean\nChoose another isDoneColumn.`);
+  } else if ((await connection.query(`SELECT 1 FROM ${table} WHERE ${column} LIMIT 1`)).length > 0) {
+    ctx.log.warn(`${title} marks rows as done already, so they are passed over. \`flow redo\` clears the marks.`);
   }
   const columns = isBorrowed ? { columns: [], borrowedMark: name } : { columns: [name] };
   return await possessions.claim({ table: source, ...columns }, recipe.mapping!.idFields);

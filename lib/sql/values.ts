@@ -6,6 +6,9 @@ function forJson(_key: string, item: unknown): unknown {
   if (isSource(item)) {
     throw new FlowError("a step inside a JSON value has no value yet: put the step itself in the SQL");
   }
+  if (item instanceof Map || item instanceof Set) {
+    throw new FlowError(`JSON would lose what is in a ${item.constructor.name}: give a record or an array`);
+  }
   return typeof item === "bigint"
     ? (JSON as unknown as { rawJSON(text: string): unknown }).rawJSON(String(item))
     : item;
@@ -53,9 +56,21 @@ export function narrowed(integer: bigint): number | bigint {
   return Number.isSafeInteger(Number(integer)) ? Number(integer) : integer;
 }
 
+/** An integer too large for a number comes back as a bigint. */
+export function parseJson(text: string): unknown {
+  const keepDigits = (_key: string, item: unknown, { source = "" } = {}) =>
+    /^-?\d{16,}$/.test(source) ? narrowed(BigInt(source)) : item;
+  return /\d{16}/.test(text) ? JSON.parse(text, keepDigits) : JSON.parse(text);
+}
+
+/** A date may have been stored in another spelling, or with microseconds, and only that text finds its row again. */
+export const storedDates = new WeakMap<Date, string>();
+
 /** A date or time as either database prints it. Without a zone it is in UTC. What is no date stays text. */
-export function parseDate(text: string): Date | string {
+export function parseDate(text: string, isDay = false): Date | string {
   const [, day, time = "00:00", zone = "Z"] = /^(\d{4}-\d\d-\d\d)(?:[ T]([\d:.]+)(Z|[+-][\d:]+)?)?$/.exec(text) ?? [];
-  const date = new Date(`${day}T${time}${zone.length === 3 ? `${zone}:00` : zone}`);
-  return day && !Number.isNaN(date.getTime()) ? date : text;
+  const date = new Date(isDay ? `${day}` : `${day}T${time}${zone.length === 3 ? `${zone}:00` : zone}`);
+  if (!day || Number.isNaN(date.getTime())) return text;
+  storedDates.set(date, text);
+  return date;
 }

@@ -1,0 +1,126 @@
+// What SQL steps do when definitions, sources or other steps change around them.
+import { assertEquals } from "@std/assert";
+import { columnsIn, testBoth } from "./support/databases.ts";
+import { includes, lacks, ts } from "./support/project.ts";
+
+const LINKS = "CREATE TABLE links(id INT); INSERT INTO links VALUES (1), (2)";
+const pages = ({ source = 'table("links")', select = "SELECT id", id = "id", more = "" } = {}) =>
+  ts`const pages = mapToNewTable({ sourceTable: ${source}, table: table("pages"), isDoneColumn: "done", idFields: ["${id}"], ${more}
+    select: ({ source }) => sql‹${select} FROM #{source}›, columns: [column("${id}", "INT")], fn: () => [{}] });`;
+const REBUILD = 'onChange: "rebuild",';
+const count = async (db, name = "pages") => (await db(`SELECT count(*) FROM ${name}`))[0][0];
+
+testBoth("a rebuild of the id column, with its index and view, leaves no old marks", async (p, db, dialect) => {
+  await db(LINKS);
+  p.build(
+    ts`const keyed = addColumnsSql({ table: table("links"), ${REBUILD} columns: [column("k", "INT", sql‹id * #{param("v", 1)}›)],
+      sql: ({ table }) => sql‹CREATE INDEX by_k ON #{table}(k)› });
+    createTableSql({ table: table("keys"), view: true, sql: ({ table }) => sql‹CREATE VIEW #{table} AS SELECT k FROM #{keyed}› });
+    ${pages({ source: "keyed", select: "SELECT k", id: "k", more: REBUILD })}`,
+  );
+  await p.run();
+  await p.run("v=10");
+  for (const name of ["pages", "keys"]) assertEquals(await db(`SELECT k FROM ${name} ORDER BY k`), [[10], [20]]);
+  await p.flow("delete --yes");
+  assertEquals(await columnsIn(db, dialect, "links"), ["id"]);
+});
+
+testBoth("marks that a copy of the source has taken along are cleared by a redo, or warned of", async (p, db) => {
+  await db(LINKS);
+  p.build(pages());
+  await p.run();
+  await db("CREATE TABLE copy AS SELECT * FROM links; DROP TABLE links; CREATE TABLE links AS SELECT * FROM copy");
+  await p.flow("redo --yes");
+  assertEquals(await count(db), 2);
+  await p.flow("delete --yes");
+  p.build(pages({ source: 'table("copy")' }));
+  includes((await p.run()).err, "copy.done marks rows as done already");
+});
+
+testBoth("a user's column that is no boolean is not taken for a mark", async (p, db) => {
+  await db("CREATE TABLE links(id INT, done TEXT); INSERT INTO links VALUES (1, 'by Monday')");
+  p.build(pages());
+  includes((await p.run("", { code: 1 })).err, "links.done is there already");
+  assertEquals(await db("SELECT done FROM links"), [["by Monday"]]);
+});
+
+testBoth("neither a new layout nor a faulty select empties a marked step", async (p, db) => {
+  await db(LINKS);
+  p.build(pages({ select: "SELECT id, id>0 AS x", more: REBUILD }));
+  await p.run();
+  p.edit("buildfile.ts", "id>0", "id > 0");
+  await p.runs([]);
+  for (
+    const [select, message] of [["SELEC id", "syntax error"], ["SELECT 1 AS x", "the select gives no such column"]]
+  ) {
+    p.build(pages({ select, more: REBUILD }));
+    includes((await p.run("", { code: 1 })).err, message);
+    assertEquals(await count(db), 2);
+  }
+});
+
+testBoth("a table is not rebuilt unasked while it has columns that hold other work", async (p, db) => {
+  p.build(
+    ts`const t = createTableSql({ table: table("t"), ${REBUILD} sql: ({ table }) => sql‹CREATE TABLE #{table} AS SELECT #{param("v", 1)} AS id› });
+    mapToNewColumns({ table: t, idFields: ["id"], onChange: param("change", "warn"), columns: [column("html", "TEXT")], fn: () => ({ html: "x" }) });`,
+  );
+  await p.run();
+  includes((await p.runs([], "v=2")).err, "the column html of t would be lost", "flow redo --from build:t v=2");
+  await p.runs(["t", "t.html"], "v=2 change=rebuild");
+  await db("ALTER TABLE t ADD COLUMN notes TEXT");
+  includes((await p.runs([], "v=3 change=rebuild")).err, "the column notes of t would be lost");
+});
+
+testBoth("a step that is new before another is a change to it", async (p, db) => {
+  await db(LINKS);
+  p.build(ts`if (param("more", false)) addColumnsSql({ table: table("links"), columns: [column("x", "INT", sql‹1›)] });
+    createTableSql({ table: table("copy"), sql: (names) => sql‹CREATE TABLE #{names.table} AS SELECT * FROM #{table("links")}› });`);
+  await p.run();
+  includes((await p.run("more=true")).err, "build:links.x has changed its data");
+});
+
+testBoth("a cached step sees rows that another checkout has added, also through a view", async (p, db) => {
+  await db(LINKS);
+  p.build(ts`${pages()}
+    const view = createTableSql({ table: table("v"), view: true, sql: ({ table }) => sql‹CREATE VIEW #{table} AS SELECT * FROM #{pages}› });
+    const dump = step("dump", async (ctx, t) => Deno.writeTextFile(ctx.outputs[0], "" + (await (await database(ctx)).query(sql‹SELECT * FROM #{t}›)).length));
+    dump(pages).outputs("a"); dump(view).outputs("b");`);
+  await p.run();
+  await p.runs([]);
+  await db("INSERT INTO links(id) VALUES (3)");
+  await p.shell("mkdir other; cp buildfile.ts other; cp flow.yaml other || ln -s ../flow.db other; $FLOW -C other run");
+  await p.runs(["a", "b"]);
+  assertEquals([p.read("a"), p.read("b")], ["3", "3"]);
+});
+
+testBoth("dates find their rows however they were stored, and JSON keeps its digits", async (p, db) => {
+  await db(`CREATE TABLE events(day DATE, at TIMESTAMP, j JSON);
+    INSERT INTO events VALUES ('2024-01-01', '2024-01-01 10:00:00.123456', '{"id":1234567890123456789}')`);
+  p.build(
+    ts`mapToNewColumns({ table: table("events"), idFields: ["day", "at"], isDoneColumn: "done", columns: [column("copy", "JSON")], fn: ({ j }) => ({ copy: j }) });`,
+  );
+  await p.run();
+  assertEquals(await db("SELECT CAST(copy AS TEXT) FROM events"), [['{"id":1234567890123456789}']]);
+});
+
+testBoth("no spelling of a statement writes to a production table", async (p, db) => {
+  p.write({
+    "flow.yaml": `${
+      p.has("flow.yaml") ? p.read("flow.yaml") : ""
+    }profiles: { dev: { table_prefix: dev, from_prod: [links] } }`,
+  });
+  await db(LINKS);
+  for (const start of ["UPDATE -- all\n", "DELETE /* */ FROM", 'TRUNCATE a, "b",', "DROP TABLE IF EXISTS a,"]) {
+    p.build(ts`step("f", async (ctx) => (await database(ctx)).execute(sql‹${start} #{table("links")}›))();`);
+    includes((await p.run("-p dev", { code: 1 })).err, "links is a production table");
+  }
+});
+
+testBoth("steps that add columns to each other's sources do not deadlock", async (p, db, dialect) => {
+  await db("CREATE TABLE a(id INT); CREATE TABLE b(id INT)");
+  p.build(ts`for (const [own, other] of ["ab", "ba"]) addColumnsSql({ table: table(own), columns: [column("n", "INT")],
+    sql: [sql‹SELECT ${
+    dialect === "sqlite" ? "1" : "pg_sleep(0.3)"
+  }›, sql‹SELECT count(*) FROM #{sql.identifier(other)}›] });`);
+  lacks((await p.runs(["a.n", "b.n"], "-j2")).err, "deadlock");
+});
