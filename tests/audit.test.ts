@@ -6,7 +6,7 @@ const NEEDS = { needs: ["strace"] };
 test("audit lists undeclared reads, writes and edges, with the lines that mend them", async (p) => {
   p.build(
     ts`sh‹echo made > #{output("gen.h")}›.alias("gen");
-    sh‹cd sub; cat "odd é" ../gen.h > tmp; ./tool > tmp2; mv tmp2 ../stray; cp tmp ../o; rm tmp›.outputs("o").alias("sloppy")/*mend*/;`,
+    sh‹cd sub; cat "odd é" ../gen.h > tmp; sh -c ./tool > tmp2; mv tmp2 ../stray; cp tmp ../o; rm tmp›.outputs("o").alias("sloppy")/*mend*/;`,
     {
       "sub/odd é": "",
       "sub/tool": "#!/bin/sh\n",
@@ -37,6 +37,15 @@ test("a depfile declares headers, but is no edge to the step that makes one", as
   includes(out, "gen.h, an output of build:gen, with no edge");
   lacks(out, "a.h");
   await p.flow("audit edge=true");
+}, NEEDS);
+
+test("audit never advises to make a source an output", async (p) => {
+  p.build(ts`sh‹sed -i s/a/b/ src/a›.inputs("src")/*mend*/;`, { "src/a": "a" });
+  const { out } = await p.flow("audit", { code: 1 });
+  includes(out, "changes src/a in place", "add .always()");
+  lacks(out, ".outputs");
+  p.edit("buildfile.ts", "/*mend*/", ".always()");
+  await p.flow("audit");
 }, NEEDS);
 
 test("audit says so where strace is missing", async (p) => {

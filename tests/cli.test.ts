@@ -197,3 +197,13 @@ test("many fresh steps are one line", async (p) => {
   await p.run();
   includes((await p.flow("run")).all, /^30 fresh in \S+\n$/);
 });
+
+test("common slips get their cure", async (p) => {
+  p.buildfile(ts`export const build = () => sh‹true›;`);
+  await p.refuses("run", "build is a plain function", "graph(() =>");
+  p.build(ts`sh‹cat #{input("src/*")}›;`);
+  await p.refuses("run", "input() is never a glob");
+  p.build(ts`sh‹echo #{param("region", "eu")}›;`, { "flow.yaml": "profiles: { dev: { parameters: { regoin: us } } }" });
+  includes((await p.flow("check")).err, "profiles.dev.parameters.regoin", "Did you mean region?");
+  includes((await p.flow("delete")).err, "nothing to delete");
+});

@@ -76,3 +76,15 @@ test("a buildfile with a byte-order mark and CRLF gives the same commands and ke
   p.write({ "buildfile.ts": `\uFEFF${p.read("buildfile.ts").replaceAll("\n", "\r\n")}` });
   await p.runs([]);
 });
+
+test("a closing slash stays as typed", async (p) => {
+  p.build(ts`sh‹echo #{output("d/")} #{output("d/")}x #{output("d/")}/y›;`);
+  assertEquals((await p.flow("run -s")).out, "d/ d/x d/y\n");
+});
+
+test("a file or a step that is joined into a string is refused, with its place", async (p) => {
+  for (const value of [ts`input("a")`, ts`sh‹true›`, ts`sh‹true›.text()`]) {
+    p.build(ts`sh‹echo #{"--x=" + ${value}}›;`, { a: "" });
+    await p.refuses("run", "cannot be made a part of a string", "buildfile.ts:2");
+  }
+});

@@ -164,6 +164,8 @@ for (
   const [what, body, message] of [
     ["never settles", "new Promise(() => {})", "never settled"],
     ["leaves a rejection unhandled", 'void Promise.reject(new Error("dropped"))', "dropped"],
+    ["calls Deno.exit", "Deno.exit(0)", "tried to exit"],
+    ["calls process.exit", "process.exit(0)", "tried to exit"],
     ["throws in a timer", 'new Promise(() => setTimeout(() => { throw new Error("late"); }, 1))', "late"],
   ]
 ) {

@@ -267,3 +267,73 @@ test("a writer's new stamp reruns its readers", async (p) => {
   p.write({ in: "2" });
   await p.runs(["load", "reader", "taker"]);
 });
+
+test("a program counts wherever the command starts it", async (p) => {
+  const commands = [
+    "true && ./sub/tool",
+    "$TOOL",
+    "timeout -k 1 60 tool",
+    "env A=1 tool",
+    "true | (cd sub; ./tool)",
+    ". sub/tool",
+  ];
+  p.build(commands.map((command, at) => ts`sh‹${command} > #{output("o${at}")}›;`).join("\n"), {
+    "sub/tool": "#!/bin/sh\necho 1",
+  });
+  p.env = { TOOL: "tool -x", PATH: `${p.path("sub")}:${(await p.shell("echo $PATH")).trim()}` };
+  await settle(p);
+  p.write({ "sub/tool": "#!/bin/sh\necho 2" });
+  includes((await p.flow("why")).out, "the tool ./sub/tool changed", "the tool tool changed");
+  await p.runs(commands.map((_, at) => `o${at}`));
+});
+
+test("a program that the command makes for itself does not count", async (p) => {
+  p.build(ts`sh‹cp #{input("tool")} made; echo "# $$" >> made; ./made›;`, { tool: "#!/bin/sh\n" });
+  await settle(p);
+});
+
+test("a module counts however it is loaded", async (p) => {
+  p.buildfile(
+    ts`import { createRequire } from "node:module";
+    const load = createRequire(import.meta.url), early = load("./early.cjs");
+    export const build = graph(() => step("f", async () => {
+      const late = await import("./" + "late.ts");
+      Deno.writeTextFileSync("out", early + late.default + load("./later.cjs"));
+    })().outputs("out"));`,
+    { "early.cjs": "module.exports = 'a'", "late.ts": "export default 'a'", "later.cjs": "module.exports = 'a'" },
+  );
+  await settle(p);
+  for (const [name, expected] of [["early.cjs", "baa"], ["late.ts", "bba"], ["later.cjs", "bbb"]]) {
+    p.edit(name, "'a'", "'b'");
+    await settle(p);
+    assertEquals(p.read("out"), expected);
+  }
+});
+
+test("a stored Buffer comes back as one", async (p) => {
+  p.build(
+    ts`step("show", (_, bytes) => console.log(bytes.toString("hex")))(step("f", () => Buffer.from("hi"))().cache());`,
+  );
+  for (const _ of [1, 2]) assertEquals((await p.flow("run -s")).out, "6869\n");
+});
+
+test("going back to an old deployment runs it again, although its text and files were edited", async (p) => {
+  const deploy = (version) => p.build(ts`sh‹cp #{input("${version}")} live; : ${version}›;`, { [version]: version });
+  for (const version of ["v1", "v2", "v1"]) {
+    deploy(version);
+    await p.run();
+    assertEquals(p.read("live"), version);
+  }
+});
+
+test("a service among the inputs stands for what it runs", async (p) => {
+  p.build(
+    ts`const server = sh‹sleep #{param("n", 100)}›.inputs("page").service().alias("server"); sh‹true›.inputs(server).alias("e2e");`,
+    { page: "1" },
+  );
+  await p.run();
+  await p.runs(["server"]);
+  p.write({ page: "2" });
+  await p.runs(["server", "e2e"]);
+  await p.runs(["server", "e2e"], "n=101");
+});

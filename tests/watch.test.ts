@@ -107,6 +107,43 @@ test("watch never triggers itself, and blocks no other run", async (p) => {
   assertEquals(p.read("../runs"), "ran\nran\n");
 });
 
+test("watch follows a link that a glob matches, a later script, and a hand-written file among outputs", async (p) => {
+  p.build(
+    ts`sh‹cat src/* gen/hand.js > #{output("all")}; ./tool >> all; touch gen/made.js›.inputs("src/*").outputs("gen/*.js");`,
+    {
+      "../far/a": "1",
+      "gen/hand.js": "1",
+      tool: "#!/bin/sh\nprintf 1",
+    },
+  );
+  await p.shell("mkdir src; ln -s ../../far/a src/a");
+  const running = await watch(p);
+  for (const [name, expected] of [["../far/a", "211"], ["gen/hand.js", "221"], ["tool", "222"]]) {
+    p.edit(name, "1", "2");
+    await holds(p, "all", expected);
+    await until(() => running.all.endsWith(`${IDLE}\n`));
+  }
+});
+
+test("watch tries a failed compilation again when a header that it never learnt of is mended", async (p) => {
+  p.build(ts`sh‹cp inc/a.h #{output("o")}; echo o: inc/a.h > #{depfile("d")}›;`, { "inc/other.h": "" });
+  await watch(p);
+  p.write({ "inc/a.h": "there" });
+  await holds(p, "o", "there");
+});
+
+test("watch loads a module again that a step has imported by a computed name", async (p) => {
+  p.build(
+    ts`step("f", async () => Deno.writeTextFileSync("o", (await import("./" + "m.ts")).default))().outputs("o");`,
+    {
+      "m.ts": "export default 'one'",
+    },
+  );
+  await watch(p);
+  p.edit("m.ts", "one", "two");
+  await holds(p, "o", "two");
+});
+
 test("a step that writes to its own inputs does not run for ever", async (p) => {
   p.build(ts`sh‹echo again >> notes/log›.inputs("notes/*");`, { "notes/log": "" });
   await (await watch(p)).waitFor("notes/log changes in every run");
@@ -145,6 +182,13 @@ test("a service that is the target stays up, and blocks no other run", async (p)
   await p.runs(["o"]);
   assertEquals(await get(port), "one");
   assertEquals([(await running.kill("SIGINT")).code, isAlive(p.read("pid"))], [130, false]);
+});
+
+test("a service that is one of several targets stays up after its dependents", async (p) => {
+  p.buildfile(
+    ts`export const serve = graph(() => sh‹sleep 100›.service()); export const e2e = graph(() => sh‹true›.after(serve()));`,
+  );
+  await p.start("run serve e2e").waitFor("stays up");
 });
 
 test("under watch a service restarts on its port when its inputs change, and only then", async (p) => {

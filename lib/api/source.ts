@@ -1,4 +1,4 @@
-import { LINK, type Link, linkOf } from "../graph/links.ts";
+import { LINK, type Link, linkOf, notText } from "../graph/links.ts";
 import { FlowError } from "../util/errors.ts";
 import { captureSite } from "../util/places.ts";
 import { program } from "./program.ts";
@@ -21,9 +21,18 @@ export type Resolved<T> = T extends Source<infer V> ? V
   : T extends readonly unknown[] | Record<string, unknown> ? { [K in keyof T]: Resolved<T[K]> }
   : T;
 
+export const REFUSES_TEXT: PropertyDescriptor = {
+  value() {
+    throw notText("a step, whose value is not known yet,");
+  },
+};
+
 /** Makes `members` a source that stands for `link`. */
 export function asSource<T extends object>(link: Link, members: T): T & { readonly isSource: true } {
-  return Object.defineProperty({ isSource: true as const, ...members }, LINK, { value: link });
+  return Object.defineProperties({ isSource: true as const, ...members }, {
+    [LINK]: { value: link },
+    [Symbol.toPrimitive]: REFUSES_TEXT,
+  });
 }
 
 /** The error for a value that has no meaning where it stands. */

@@ -9,7 +9,7 @@ import { captureSite } from "../util/places.ts";
 import { declareInputs, declareMark, declareOutputs, type FileMark, type Files } from "./files.ts";
 import { program } from "./program.ts";
 import { executionOrderOf, printOrderOf, runInScript, type Runnable, type RunOptions } from "./running.ts";
-import { awaitedLinks, misplaced, type Resolves, type Source } from "./source.ts";
+import { awaitedLinks, misplaced, REFUSES_TEXT, type Resolves, type Source } from "./source.ts";
 
 /** Timers overflow past this, about 24 days. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
@@ -56,6 +56,7 @@ export abstract class Step<Args extends unknown[] = [], Result = void> implement
   static {
     Object.defineProperties(this.prototype, {
       isSource: { value: true },
+      [Symbol.toPrimitive]: REFUSES_TEXT,
       [LINK]: {
         get(this: Step) {
           return this.#node;

@@ -43,6 +43,7 @@ export class Cache {
   #lock: Lock | undefined;
   isOpen = true;
   #savedFolder: string | undefined;
+  #savedFiles = 0;
 
   private constructor(readonly disk: Disk, options: CacheOptions, isUsable: boolean, lock?: Lock) {
     const said = new Set<string>();
@@ -109,7 +110,22 @@ export class Cache {
   async setAside(path: string): Promise<string> {
     this.#savedFolder ??= `saved/${new Date().toISOString().replace(/:|\..*/g, "")}-${Deno.pid}`;
     const saved = `${CACHE_FOLDER}/${this.#savedFolder}/${path.replace(/^\//, "").replaceAll("../", "_up/")}`;
-    const [from, to] = [this.disk.absolute(path), this.disk.absolute(saved)];
+    this.#savedFiles++;
+    this.records.addBytes(await this.#move(path, saved));
+    return saved;
+  }
+
+  /** Undoes `setAside`: the copy goes back to `path`, or is dropped. */
+  async release(saved: string, path?: string): Promise<void> {
+    this.records.addBytes(-(this.disk.statNow(saved)?.size ?? 0));
+    if (path === undefined) Deno.removeSync(this.disk.absolute(saved));
+    else await this.#move(saved, path);
+    if (--this.#savedFiles === 0) Deno.removeSync(`${this.folder}/${this.#savedFolder}`, { recursive: true });
+  }
+
+  /** Gives the file's size. */
+  async #move(path: string, destination: string): Promise<number> {
+    const [from, to] = [this.disk.absolute(path), this.disk.absolute(destination)];
     Deno.mkdirSync(dirname(to), { recursive: true });
     const stat = this.disk.statNow(path);
     try {
@@ -120,8 +136,7 @@ export class Cache {
       else await Deno.copyFile(from, to);
       Deno.removeSync(from);
     }
-    this.records.addBytes(stat?.size ?? 0);
-    return saved;
+    return stat?.size ?? 0;
   }
 
   /** Called after a run that has added to the cache. */

@@ -7,7 +7,7 @@ import { sha256 } from "./sha256.ts";
 import { changedSince } from "./stat.ts";
 
 const SPECIFIER = /\b(?:from|import|(?:import|require)\s*\()\s*(?:\/\*[^]*?\*\/\s*|\/\/.*\s*)*(["'`])([^"'`\n]+)\1/g;
-const COMPUTED_IMPORT = /\b(?:import|require)\s*\((?!\s*(["'])[^"'\n]*\1\s*[,)])/;
+const COMPUTED_IMPORT = /\bcreateRequire\b|\b(?:import|require)\s*\((?!\s*(["'])[^"'\n]*\1\s*[,)])/;
 const LOCK_FILES = ["package-lock.json", "pnpm-lock.yaml", "yarn.lock", "bun.lock", "deno.lock"];
 
 export interface Code {
@@ -16,6 +16,8 @@ export interface Code {
   readonly modules: readonly string[];
   /** A module changed after it was loaded, so the facts may not describe the code that runs. */
   readonly isStale: boolean;
+  /** Where some import is computed: the local modules that have been loaded since, as steps ran. */
+  lateModules?(): string[];
 }
 
 function readText(path: string): string | undefined {
@@ -26,16 +28,23 @@ function readText(path: string): string | undefined {
   }
 }
 
-/** What V8 has loaded. Asking costs some 50 ms, so it is done only for imports that cannot be read off the source. */
-async function loadedModules(): Promise<string[]> {
+let loaded: Promise<Set<string>> | undefined;
+
+/**
+ * The URL of each local module that V8 has loaded, kept up to date. Asking costs some 50 ms, so it is done only for
+ * imports that cannot be read off the source.
+ */
+async function followLoads(): Promise<Set<string>> {
   const session = new (await import("node:inspector")).Session();
-  const urls: string[] = [];
+  const urls = new Set<string>();
   session.connect();
-  session.on("Debugger.scriptParsed", ({ params }) => urls.push(params.url));
+  session.on("Debugger.scriptParsed", ({ params: { url } }) => {
+    const isLocal = url.startsWith("file:") && !url.includes("/node_modules/") && !isOwnCode(url);
+    if (isLocal && url !== Deno.mainModule) urls.add(url.replace(/[?#].*/, ""));
+  });
   await new Promise((resolve) => session.post("Debugger.enable", resolve));
-  session.disconnect();
-  return urls.filter((url) => url.startsWith("file:") && !url.includes("/node_modules/") && !isOwnCode(url))
-    .filter((url) => url !== Deno.mainModule);
+  await new Promise((resolve) => session.post("Debugger.setSkipAllPauses", { skip: true }, resolve));
+  return urls;
 }
 
 /**
@@ -123,7 +132,8 @@ class Scan {
 export async function describeCode(disk: Disk, entries: readonly string[], loadedAt: number): Promise<Code> {
   const scan = new Scan(disk);
   for (const url of entries) if (url.startsWith("file:")) scan.addModule(url);
-  if (scan.hasComputedImport) { for (const url of await loadedModules()) scan.addModule(url.replace(/[?#].*/, "")); }
+  const urls = scan.hasComputedImport ? await (loaded ??= followLoads()) : undefined;
+  for (const url of urls ?? []) scan.addModule(url);
   // Only a lock file knows which version a range in a specifier stands for.
   if ([...scan.packages.keys()].some((name) => /^(npm|jsr):/.test(name))) {
     for (const name of LOCK_FILES) scan.addModule(toFileUrl(disk.absolute(name)).href);
@@ -136,5 +146,10 @@ export async function describeCode(disk: Disk, entries: readonly string[], loade
   for (const [name, version] of scan.packages) facts.push(["package", name, version]);
   const modules = [...scan.sources.keys()];
   const isStale = modules.some((path) => changedSince(disk.statNow(path, true)!, loadedAt));
-  return { facts: facts.sort((a, b) => a[1] < b[1] ? -1 : 1), modules, isStale };
+  const lateModules = urls && (() => {
+    // The scan adds what V8 does not tell of, such as JSON that a late module imports.
+    for (const url of urls) scan.addModule(url);
+    return [...scan.sources.keys()].slice(modules.length);
+  });
+  return { facts: facts.sort((a, b) => a[1] < b[1] ? -1 : 1), modules, isStale, lateModules };
 }

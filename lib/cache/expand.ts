@@ -1,5 +1,6 @@
 import type { PathSpec } from "../graph/node.ts";
 import { isExcluded } from "../graph/producers.ts";
+import { FlowError } from "../util/errors.ts";
 import { branchesOf, isName, type Segment, segmentMatches } from "../util/glob.ts";
 import { childOf } from "../util/paths.ts";
 import type { Disk, Entry } from "./disk.ts";
@@ -43,8 +44,15 @@ class Expansion {
     return this.excludes.length > 0 && isExcluded(path, this.excludes);
   }
 
+  /** The runtime lists such a name with a stand-in character, by which the file cannot be found again. */
+  #checkName(path: string, { name }: Entry): void {
+    if (!name.includes("\ufffd") || this.disk.stat(path)) return;
+    throw new FlowError(`the name of ${path} is not UTF-8, so flow cannot keep track of it\nRename or exclude it.`);
+  }
+
   /** Calls `visit` if the entry is a folder that may be entered. */
   #enter(path: string, entry: Entry, visit: () => void): void {
+    this.#checkName(path, entry);
     if (entry.isDirectory) return visit();
     if (!entry.isSymlink || this.purpose === "outputs" || this.disk.follow(path)?.kind !== "folder") return;
     const target = Deno.realPathSync(this.disk.absolute(path));
@@ -56,6 +64,7 @@ class Expansion {
   }
 
   #take(path: string, entry: Entry): void {
+    this.#checkName(path, entry);
     if (this.purpose === "files") {
       if (!entry.isDirectory && !(entry.isSymlink && this.disk.follow(path)?.kind === "folder")) this.found.push(path);
       return;

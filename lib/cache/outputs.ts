@@ -1,17 +1,24 @@
-import type { Node, PathSpec } from "../graph/node.ts";
+import { Mark, type Node, type PathSpec } from "../graph/node.ts";
+import { isExcluded, takesIn } from "../graph/producers.ts";
 import { messageOf } from "../util/errors.ts";
 import { branchesOf } from "../util/glob.ts";
 import { ancestorsOf, parentOf } from "../util/paths.ts";
 import type { Cache } from "./cache.ts";
 import { SMALL_FILE_BYTES } from "./digests.ts";
 import type { Disk } from "./disk.ts";
-import { expandAll } from "./expand.ts";
+import { expand, expandAll } from "./expand.ts";
 import type { LastRun, OutputEntry } from "./result.ts";
 import { sha256 } from "./sha256.ts";
-import { sameStat, signatureOf, type Stat } from "./stat.ts";
+import { isUnwritten, sameStat, signatureOf, type Stat } from "./stat.ts";
 
 /** Stat signatures by path. */
 export type Snapshot = Readonly<Record<string, string>>;
+
+export interface Collected {
+  readonly entries: OutputEntry[];
+  readonly bystanders: string[];
+  readonly found: LastRun["found"];
+}
 
 export function outputSpecsOf({ outputs, command }: Node): readonly PathSpec[] {
   return command?.depfiles.length ? [...outputs, ...command.depfiles.map((path) => ({ path }))] : outputs;
@@ -50,9 +57,24 @@ export class Outputs {
     const snapshot: Record<string, string> = Object.create(null);
     for (const path of this.list()) {
       const stat = this.disk.stat(path);
-      if (stat && !own.has(path)) snapshot[path] = stat.kind === "folder" ? "folder" : signatureOf(stat);
+      if (stat && !own.has(path)) snapshot[path] = signatureOf(stat);
     }
     return snapshot;
+  }
+
+  /**
+   * Whether a file that was there before may be a source that the step changes in place, as a formatter does: its inputs
+   * match it, and its outputs neither mark it with `output()` nor take the whole folder.
+   */
+  isSource(path: string): boolean {
+    const { inputs, inputExcludes } = this.node;
+    const isWhole = (spec: PathSpec) => spec.isGlob ? /\/\*\*?$/.test(spec.path) : spec.path !== path;
+    return inputs.some((spec) => takesIn(spec, path)) && !isExcluded(path, inputExcludes) &&
+      !this.specs.some((spec) => takesIn(spec, path) && (spec instanceof Mark || isWhole(spec)));
+  }
+
+  #isBystander(path: string, stat: Stat, before: Snapshot): boolean {
+    return Object.hasOwn(before, path) && (isUnwritten(stat, before[path]!) || this.isSource(path));
   }
 
   /** The paths that the last run left, with an entry where it is known what they held. */
@@ -60,10 +82,10 @@ export class Outputs {
     const left = new Map<string, OutputEntry | undefined>();
     if (!last) return left;
     const owned = new Map(last.owned.map((entry) => [entry.path, entry]));
-    for (const [path, signature] of Object.entries(this.snapshot())) {
-      const entry = owned.get(path);
-      if (entry?.kind === "folder" && entry.found && signature === "folder") continue;
-      if (entry || (last.unfinished && last.unfinished.before[path] !== signature)) left.set(path, entry);
+    for (const path of this.list()) {
+      const [entry, stat] = [owned.get(path), this.disk.stat(path)];
+      if (!stat || (entry?.kind === "folder" && entry.found && stat.kind === "folder")) continue;
+      if (entry || (last.unfinished && !this.#isBystander(path, stat, last.unfinished.before))) left.set(path, entry);
     }
     return left;
   }
@@ -81,17 +103,47 @@ export class Outputs {
 
   /** Removes what the last run left, except for `spared` paths. */
   async removeLeftovers(last: LastRun | undefined, spared?: ReadonlySet<string>): Promise<void> {
-    const left = [...this.leftovers(last)].filter(([path]) => !spared?.has(path));
+    const all = [...this.leftovers(last)];
+    const left = all.filter(([path]) => !spared?.has(path));
+    for (const [path] of all) this.#unlockFolder(path);
     if (left.length === 0) return;
-    let unknown: string | undefined;
+    const found = new Set(last!.found);
+    const saved: Partial<Record<"unknown" | "found", string>> = {};
     // In reverse, so that a folder comes after what is in it.
     for (const [path, entry] of left.sort(([a], [b]) => a < b ? 1 : -1)) {
       if (this.disk.stat(path)?.kind === "folder") removeIfEmpty(this.disk.absolute(path));
+      else if (found.has(path)) saved.found = await this.cache.setAside(path);
       else if (!await this.isForeign(path, entry)) Deno.removeSync(this.disk.absolute(path));
-      else if (last!.unfinished) unknown = await this.cache.setAside(path);
+      else if (last!.unfinished) saved.unknown = await this.cache.setAside(path);
       else await this.setAside(path, "was edited since this step wrote it");
     }
-    if (unknown) this.warn(`what an interrupted run left is kept in ${unknown.split("/", 3).join("/")}`);
+    const where = (copy: string) => copy.split("/", 3).join("/");
+    if (saved.unknown) this.warn(`what an interrupted run left is kept in ${where(saved.unknown)}`);
+    if (saved.found) {
+      const more = found.size > 1 ? ` and ${found.size - 1} more were` : " was";
+      this.warn(
+        `${last!.found![0]}${more} there before this step first wrote its outputs; a copy is kept in ` +
+          `${where(saved.found)}. If the step updates files in place, say .incremental()`,
+      );
+    }
+    this.disk.forget();
+  }
+
+  /** A step may leave a folder read-only, as Go's module cache does. */
+  #unlockFolder(path: string): void {
+    const stat = this.disk.stat(path);
+    if (stat?.kind === "folder" && !(stat.mode & 0o200)) Deno.chmodSync(this.disk.absolute(path), stat.mode | 0o700);
+  }
+
+  /** A step that was stopped may have been in the middle of any file that it had touched. */
+  async discardWrittenSince(atStart: Snapshot, before: Snapshot): Promise<void> {
+    for (const path of this.list()) {
+      this.#unlockFolder(path);
+      const stat = this.disk.stat(path);
+      if (!stat || stat.kind === "folder" || atStart[path] === signatureOf(stat)) continue;
+      if (!Object.hasOwn(before, path)) Deno.removeSync(this.disk.absolute(path));
+      else if (!this.#isBystander(path, stat, before)) await this.setAside(path, "may be half written");
+    }
     this.disk.forget();
   }
 
@@ -108,19 +160,23 @@ export class Outputs {
   }
 
   /** Sorts what the outputs match into what the step has written since `before`, and the files that it left alone. */
-  async collect(before: Snapshot, store: boolean): Promise<{ entries: OutputEntry[]; bystanders: string[] }> {
+  async collect(before: Snapshot, store: boolean): Promise<Collected> {
     const entries: OutputEntry[] = [];
-    const bystanders: string[] = [];
+    let bystanders: string[] = [];
     for (const path of this.list()) {
       const stat = this.disk.stat(path);
       if (!stat || stat.kind === "other") continue;
       if (stat.kind === "folder") {
         entries.push({ path, kind: "folder", mode: stat.mode, ...before[path] === "folder" && { found: true } });
-      } else if (before[path] === signatureOf(stat)) bystanders.push(path);
-      else if (stat.kind === "link") entries.push({ path, kind: "link", target: this.disk.linkTarget(path) });
+      } else if (this.#isBystander(path, stat, before)) {
+        // What a step writes through a link is not its own to store, but its result holds only while that is there.
+        if (stat.kind === "link") bystanders = bystanders.concat(expand(this.disk, { path }, [], "inputs"));
+        else bystanders.push(path);
+      } else if (stat.kind === "link") entries.push({ path, kind: "link", target: this.disk.linkTarget(path) });
       else entries.push(await this.#collectFile(path, stat, store && stat.size <= this.cache.maxBytes));
     }
-    return { entries, bystanders };
+    const found = entries.filter(({ kind, path }) => kind !== "folder" && path in before).map(({ path }) => path);
+    return { entries, bystanders, found: found.length > 0 ? found : undefined };
   }
 
   async #collectFile(path: string, stat: Stat, store: boolean): Promise<OutputEntry> {

@@ -174,9 +174,11 @@ export class Records {
       .map((row) => ({ ...row, outputs: JSON.parse(row.outputs as string) }) as Origin);
   }
 
-  /** The steps without outputs that have run under a name. */
-  idsNamed(name: string): string[] {
-    return this.query("SELECT id FROM origins WHERE name = ? AND outputs = '[]'", name).map(({ id }) => id as string);
+  /** The steps without outputs that have run under a name, or in a builder. */
+  idsWithoutOutputs(column: "name" | "builder", value: string): string[] {
+    return this.query(`SELECT id FROM origins WHERE ${column} = ? AND outputs = '[]'`, value).map(({ id }) =>
+      id as string
+    );
   }
 
   /** Takes back a success that has turned out to be none. */
@@ -184,7 +186,7 @@ export class Records {
     const last = this.lastRun(id);
     if (!last?.success) return;
     this.write("DELETE FROM results WHERE key = ?", last.success.key);
-    this.saveLastRun(id, { owned: last.owned, failed: true });
+    this.saveLastRun(id, { owned: last.owned, found: last.found, failed: true });
   }
 
   forgetStep(id: string): void {

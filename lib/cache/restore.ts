@@ -1,4 +1,4 @@
-import { covers } from "../util/glob.ts";
+import { isExcluded, takesIn } from "../graph/producers.ts";
 import { ancestorsOf, isOutside, isWithin, parentOf } from "../util/paths.ts";
 import type { Cache } from "./cache.ts";
 import { foldersFor, isIntact, type Outputs, removeIfEmpty } from "./outputs.ts";
@@ -13,8 +13,8 @@ export function staysInBounds({ specs, node }: Outputs, { outputs }: Result): bo
   const notFolders = new Set(outputs.filter((entry) => entry.kind !== "folder").map((entry) => entry.path));
   const isDeclared = (path: string) =>
     !/^\.(git|flowcache)(\/|$)/.test(path) &&
-    specs.some((spec) => spec.isGlob ? covers(spec.path, path) : isWithin(path, spec.path)) &&
-    (specs.some((spec) => spec.path === path) || !node.outputExcludes.some((pattern) => covers(pattern, path)));
+    specs.some((spec) => takesIn(spec, path)) &&
+    (specs.some((spec) => spec.path === path) || !isExcluded(path, node.outputExcludes));
   return new Set(outputs.map((entry) => entry.path)).size === outputs.length &&
     outputs.every(({ path }) =>
       isDeclared(path) && !/(^|\/)\.\.?(\/|$)|\/\/|\/$|\0/.test(path.replace(/^(\.\.\/)+/, "")) &&

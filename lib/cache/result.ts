@@ -22,10 +22,12 @@ export type FactKind =
   | DiscoveredKind;
 
 /**
- * Known only once the step has run: an input from its depfile, a file that its outputs match but that it left alone,
- * and a setting that it read.
+ * Known only once the step has run: an input from its depfile, a file that its outputs match but that is not its own, a
+ * setting that it read, a module that it imported by a computed name, and a program that only its shell could find.
+ * Each starts with another letter.
  */
-export type DiscoveredKind = "depfile" | "bystander" | "setting";
+export const DISCOVERED_KINDS = ["depfile", "bystander", "setting", "module", "program"] as const;
+export type DiscoveredKind = typeof DISCOVERED_KINDS[number];
 
 /** One thing that a step's result depends on. What may be secret or long is there as a digest. */
 export type Fact = readonly [kind: FactKind, name: string, value: string];
@@ -63,6 +65,8 @@ export interface Result {
 export interface LastRun {
   /** What it left on disk, and so what flow may remove. */
   readonly owned: readonly OutputEntry[];
+  /** Those of its files that were there before it changed them. They may hold someone's work, so a copy is kept. */
+  readonly found?: readonly string[];
   /** Absent if it did not succeed. */
   readonly success?: { readonly key: string; readonly facts: readonly Fact[]; readonly result: Result };
   /** It failed, so what it left is not to be used. */

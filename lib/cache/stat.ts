@@ -125,6 +125,12 @@ export function sameStat(a: Stat | undefined, b: Stat | undefined): boolean {
   return a.ctime === b.ctime && a.mtime === b.mtime && a.size === b.size && a.inode === b.inode && a.mode === b.mode;
 }
 
-export function signatureOf({ size, mtime, ctime, inode }: Stat): string {
-  return `${size} ${mtime} ${ctime} ${inode}`;
+export function signatureOf({ kind, size, mtime, ctime, inode }: Stat): string {
+  return kind === "folder" ? kind : `${size} ${mtime} ${ctime} ${inode}`;
+}
+
+/** Whether a file has had at most its ctime changed since `signature` was taken, as by chmod or a new hard link. */
+export function isUnwritten(stat: Stat, signature: string): boolean {
+  const withoutCtime = (text: string) => text.replace(/ \S+( \S+)$/, "$1");
+  return withoutCtime(signatureOf(stat)) === withoutCtime(signature);
 }

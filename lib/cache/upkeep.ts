@@ -162,7 +162,10 @@ export function clear(cache: Cache): number {
   const before = compact(cache);
   const { records } = cache;
   for (const { row, record } of records.all<LastRun>("runs")) {
-    records.saveLastRun(String(row.id), record?.owned.length ? { owned: record.owned } : undefined);
+    records.saveLastRun(
+      String(row.id),
+      record?.owned.length ? { owned: record.owned, found: record.found } : undefined,
+    );
   }
   for (const table of ["results", "digests"]) records.write(`DELETE FROM ${table}`);
   records.commit();

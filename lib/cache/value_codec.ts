@@ -26,7 +26,7 @@ function tag(value: unknown, path: string, parents: unknown[], fallback?: Fallba
     return ["record", ...Object.entries(value).map(([key, item]) => [key, inner(item, `.${key}`)])];
   }
   if (type === Date) return ["date", String((value as Date).getTime())];
-  if (value instanceof Uint8Array) return ["bytes", value.toBase64()];
+  if (value instanceof Uint8Array) return [type?.name === "Buffer" ? "buffer" : "bytes", value.toBase64()];
   if (type === Set) return ["set", ...Array.from(value as Set<unknown>, (item) => inner(item, "[…]"))];
   if (type === Map) {
     return ["map", ...Array.from(value as Map<unknown, unknown>, (entry) => entry.map((item) => inner(item, "[…]")))];
@@ -50,6 +50,8 @@ function untag(tagged: unknown): unknown {
       return new Date(Number(items[0]));
     case "bytes":
       return Uint8Array.fromBase64(items[0]);
+    case "buffer":
+      return process.getBuiltinModule("node:buffer").Buffer.from(items[0], "base64");
     case "array":
       return items.map(untag);
     case "set":

@@ -17,7 +17,7 @@ function lineToAdd(method: "input" | "output", paths: readonly string[]): string
   return paths.length > 0 ? [`  add ${paint("cyan", `.${method}s(${words.join(", ")})`)}`] : [];
 }
 
-function linesFor({ task, reads, writes, takes }: Findings): string[] {
+function linesFor({ task, reads, writes, rewrites, takes }: Findings): string[] {
   return [
     `${paint("bold", printable(task.name))}  ${placeOf(task.node.site)}`,
     ...reads.map((path) => `  reads ${printable(path)}, which it does not declare`),
@@ -27,6 +27,8 @@ function linesFor({ task, reads, writes, takes }: Findings): string[] {
       }`
     ),
     ...writes.map((path) => `  writes ${printable(path)}, which it does not declare`),
+    ...rewrites.map((path) => `  changes ${printable(path)} in place`),
+    ...rewrites.length > 0 ? [`  add ${paint("cyan", ".always()")}`] : [],
     ...lineToAdd("input", [...reads, ...takes.map(({ path }) => path)]),
     ...lineToAdd("output", writes),
   ];
@@ -40,8 +42,8 @@ export default function audit(invocation: Invocation): Promise<number> {
     let current: Session;
     return actOn(invocation, project, { ...work, goals: new Set() }, async (session) => {
       const status = statusOf(await runSelected(current = session));
-      const found = [...audited.values()].filter(({ reads, writes, takes }) =>
-        reads.length + writes.length + takes.length > 0
+      const found = [...audited.values()].filter(({ reads, writes, rewrites, takes }) =>
+        [reads, writes, rewrites, takes].some((list) => list.length > 0)
       );
       print(found.sort((a, b) => a.task.index - b.task.index).flatMap((findings) => ["", ...linesFor(findings)]));
       const verdict = found.length > 0 ? `${found.length} with undeclared files` : "all files are declared";

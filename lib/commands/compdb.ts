@@ -5,6 +5,7 @@ import type { Session } from "../engine/session.ts";
 import type { Task } from "../graph/task.ts";
 import { print } from "../report/streams.ts";
 import { plural } from "../report/style.ts";
+import { variableOf } from "../engine/variables.ts";
 import { splitScript } from "../shell/split.ts";
 import { redact } from "../util/secrets.ts";
 import type { Invocation } from "./invocation.ts";
@@ -17,10 +18,10 @@ const TAKES_A_PATH = new Set(["-o", "-MF", "-MT", "-MQ", "-include", "-I"]);
 const DEFAULTS: Record<string, string> = { CC: "cc", CXX: "c++" };
 
 function entriesOf(session: Session, task: Task) {
-  const { command, policy } = task.node;
+  const { command } = task.node;
   if (!command) return [];
   let directory = resolve(session.disk.root, command.cwd);
-  const variable = (name: string) => policy.env?.[name] ?? Deno.env.get(name) ?? DEFAULTS[name];
+  const variable = (name: string) => variableOf(task.node, name) ?? DEFAULTS[name];
   return splitScript(commandOf(session, task)!, variable).flatMap((words) => {
     if (words[0] === "cd" && words[1]) directory = resolve(directory, words[1]);
     const start = words.findIndex((word) => COMPILER.test(basename(word || ".")));

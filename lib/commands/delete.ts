@@ -30,11 +30,12 @@ async function ask(losses: readonly Loss[], signal: AbortSignal): Promise<boolea
 }
 
 /** Undoes the selected steps, and gives the exit status. */
-export async function undo({ flags }: Invocation, { session, terminal }: Reported): Promise<number> {
+export async function undo({ command, flags }: Invocation, { session, terminal }: Reported): Promise<number> {
   const outcome = await undoSelected(session, { confirm: (losses) => flags.yes || ask(losses, session.signal) });
-  if (outcome === "declined") print("nothing was deleted", "stderr");
-  else if (outcome !== "done") terminal.showFailure(outcome);
-  return outcome === "done" ? 0 : 1;
+  if (typeof outcome === "object") terminal.showFailure(outcome);
+  else if (outcome === "declined") print("nothing was deleted", "stderr");
+  else if (outcome === "nothing" && command === "delete" && !flags.silent) print("nothing to delete", "stderr");
+  return outcome === "done" || outcome === "nothing" ? 0 : 1;
 }
 
 /** What `-n` prints for `delete` and `redo`. */

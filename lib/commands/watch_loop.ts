@@ -65,10 +65,16 @@ export class WatchLoop {
     return (this.#disk.statNow(path, true)?.kind ?? "folder") === "folder";
   }
 
+  /** A compiler that fails writes no depfile, so any file may be the header that it stumbled on. */
+  get #mayLackHeaders(): boolean {
+    return this.#unfinished.values().some(({ node }) => node.command?.depfiles.length);
+  }
+
   #onChange(path = ANYTHING): void {
     if (!this.#built || path === ANYTHING || this.#modules.has(path)) return this.#changes.add(path);
     const { interests, globs } = this.#built;
     if (interests.isProduced(path)) return;
+    if (!this.#changes.isBusy && this.#mayLackHeaders) this.#changes.add(path);
     const isFolder = this.#isFolderOrGone(path);
     const isNearGlob = globs.mayBeAffectedBy(path, isFolder);
     this.#globsMayDiffer ||= isNearGlob;
@@ -132,7 +138,13 @@ export class WatchLoop {
         ],
       });
       await runSelected(reported.session);
-      this.#watch(watcher, interests.learn(reported.session), start);
+      const { session } = reported;
+      this.#watch(watcher, interests.learn(session), start);
+      watcher.add(interests.matchedFiles(session));
+      for (const path of session.surroundings.findLateModules()) {
+        if (!interests.isProduced(path)) this.#modules.add(path);
+      }
+      if (this.#mayLackHeaders) watcher.add(["**"]);
       await nextTurn();
     } finally {
       this.#changes.isBusy = false;
@@ -149,7 +161,7 @@ export class WatchLoop {
     let focus: Set<Task> | undefined;
     if (this.#built && !outdated && !paths.has(ANYTHING)) {
       focus = new Set([...paths].flatMap((path) => this.#built!.interests.tasksFor(path, this.#isFolderOrGone(path))));
-      if (focus.size === 0) return true;
+      if (focus.size === 0 && !this.#mayLackHeaders) return true;
     }
     const [first, ...others] = [...paths].sort((a, b) =>
       Number(this.#isFolderOrGone(a)) - Number(this.#isFolderOrGone(b))

@@ -3,7 +3,7 @@ import { type RunArguments, yesterday } from "../engine/environment.ts";
 import type { Link } from "../graph/links.ts";
 import { findBuildfile, loadProject, type Project } from "../project/project.ts";
 import { PARAMETER_PREFIX } from "../project/settings.ts";
-import { findWork, parametersOf, survey, type Work } from "../project/targets.ts";
+import { everyParameterOf, findWork, parametersOf, type Work } from "../project/targets.ts";
 import { warningLine } from "../report/errors.ts";
 import { openReported, type Reported, reserveStdout } from "../report/reporting.ts";
 import { print } from "../report/streams.ts";
@@ -52,9 +52,7 @@ function checkParameters(project: Project, { parameters }: Invocation, links: re
     print(warningLine(`${shouted} is ignored: the variable for ${name} is ${PARAMETER_PREFIX}${name}`), "stderr");
   }
   if (Object.keys(parameters).every((name) => declared.has(name))) return;
-  for (const found of survey(project, (_, link) => parametersOf([link])).values()) {
-    if (found instanceof Map) found.forEach((_, name) => declared.add(name));
-  }
+  for (const name of everyParameterOf(project)) declared.add(name);
   const unknown = Object.keys(parameters).find((name) => !declared.has(name));
   if (unknown === undefined) return;
   const advice = `Declare it with param("${unknown}", …) or in flow.yaml. \`flow list\` shows the parameters.`;

@@ -1,9 +1,10 @@
-import { readDepfiles } from "./recorder.ts";
 import type { Node } from "../graph/node.ts";
 import { closure, type Task } from "../graph/task.ts";
 import type { Accesses } from "../process/strace.ts";
 import { canonical, isOutside } from "../util/paths.ts";
+import { isOutputOf, readDepfiles } from "./discovery.ts";
 import { ingredientsOf } from "./ingredients.ts";
+import { laterProgramsOf } from "./programs.ts";
 import type { Session } from "./session.ts";
 
 /** What a command has done that its step does not declare. */
@@ -11,6 +12,8 @@ export interface Findings {
   readonly task: Task;
   readonly reads: string[];
   readonly writes: string[];
+  /** Files that it reads and then writes over, as a formatter does. As outputs, they would be removed before a run. */
+  readonly rewrites: string[];
   /** Outputs of other steps that it reads, but that are not sure to be there first or to count towards its key. */
   readonly takes: { path: string; from: string; hasEdge: boolean }[];
 }
@@ -38,7 +41,7 @@ function coveredBy(session: Session, task: Task): { declared: Set<string>; disco
   }
   return {
     declared: withTargets([...inputs.paths, ...tools.flatMap(([, path]) => path ?? [])]),
-    discovered: withTargets(discovered),
+    discovered: withTargets([...discovered, ...laterProgramsOf(session, task).values()]),
   };
 }
 
@@ -51,7 +54,7 @@ export function auditStep(session: Session, task: Task, accesses: Accesses): Fin
       ["file", "link"].includes(disk.stat(path)?.kind ?? "")
     ).sort();
   const producerOf = (path: string): Node | undefined => plan.producers.holding(path)[0]?.node;
-  const isOwn = (path: string) => plan.producers.holding(path).some(({ node }) => node === task.node);
+  const isOwn = (path: string) => isOutputOf(session, task, path);
   const { declared, discovered } = coveredBy(session, task);
   // An edge that only an earlier depfile has revealed is not there in a fresh checkout.
   let before: Set<unknown> | undefined;
@@ -65,19 +68,23 @@ export function auditStep(session: Session, task: Task, accesses: Accesses): Fin
       ],
     )).has(plan.taskOf(node));
 
+  const written = files(accesses.written).filter((path) => isProjectFile(path) && !isOwn(path));
+  const read = new Set(files(accesses.read));
   const findings: Findings = {
     task,
     reads: [],
     takes: [],
-    writes: files(accesses.written).filter((path) => isProjectFile(path) && !isOwn(path)),
+    writes: written.filter((path) => !read.has(path)),
+    // A step that always runs may change what it likes in place.
+    rewrites: task.node.isCached ? written.filter((path) => read.has(path)) : [],
   };
-  for (const path of files(accesses.read)) {
+  for (const path of read) {
     if (declared.has(path) || isOwn(path)) continue;
     const producer = producerOf(path);
     const isInKey = discovered.has(path) || !task.node.isCached;
     if (producer && !(isInKey && comesFirst(producer))) {
       findings.takes.push({ path, from: producer.name, hasEdge: comesFirst(producer) });
-    } else if (!isInKey && isProjectFile(path) && !findings.writes.includes(path)) findings.reads.push(path);
+    } else if (!isInKey && isProjectFile(path) && !written.includes(path)) findings.reads.push(path);
   }
   return findings;
 }

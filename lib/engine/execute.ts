@@ -1,16 +1,19 @@
-import type { Outputs, Snapshot } from "../cache/outputs.ts";
+import type { Outputs } from "../cache/outputs.ts";
 import type { OutputEntry, Result } from "../cache/result.ts";
-import { signatureOf } from "../cache/stat.ts";
+import { Strays } from "../cache/strays.ts";
 import { encodeValue, NotPlainError } from "../cache/value_codec.ts";
 import { expand } from "../cache/expand.ts";
-import type { Task } from "../graph/task.ts";
+import { isExcluded, looksLikeFile } from "../graph/producers.ts";
+import { closure, predecessorsOf, successorsOf, type Task } from "../graph/task.ts";
 import { messageOf } from "../util/errors.ts";
+import { mayEnter } from "../util/glob.ts";
 import { holdsSecret } from "../util/secrets.ts";
 import { sleep } from "../util/timers.ts";
 import { Attempt, executorOf } from "./attempt.ts";
+import { discover, findChangedInput, readDepfiles } from "./discovery.ts";
 import { StepError } from "./events.ts";
 import type { Assessment } from "./rebuilder.ts";
-import { discover, findChangedInput, hasRecord, readDepfiles, recordStart, recordSuccess } from "./recorder.ts";
+import { hasRecord, recordStart, recordSuccess } from "./recorder.ts";
 import type { Session } from "./session.ts";
 
 /** Clears the way. Returns what an incremental step keeps of its last run. */
@@ -55,15 +58,19 @@ function storedValue(task: Task, value: unknown): Pick<Result, "value"> {
   }
 }
 
-/** A step that was stopped may have been in the middle of any file that it had touched. */
-function discardHalfWritten(outputs: Outputs, atStart: Snapshot): void {
-  for (const path of outputs.list()) {
-    const stat = outputs.disk.stat(path);
-    if (stat && stat.kind !== "folder" && atStart[path] !== signatureOf(stat)) {
-      Deno.removeSync(outputs.disk.absolute(path));
-    }
+/** An output that looked like a file has no edge to the globs that reach into it, so they may have missed it. */
+function checkFolders({ plan, disk }: Session, task: Task): void {
+  for (const { path, isGlob, isFolder } of task.node.outputs) {
+    if (isGlob || isFolder || disk.stat(path)?.kind !== "folder" || !looksLikeFile(path)) continue;
+    const reachesIn = ({ node }: Task) =>
+      node.inputs.some((spec) => spec.isGlob && mayEnter(spec.path, path)) && !isExcluded(path, node.inputExcludes);
+    const related = closure([task], predecessorsOf).union(closure([task], successorsOf(plan.vertices)));
+    const reader = plan.tasks.find((other) => !related.has(other) && reachesIn(other));
+    if (!reader) continue;
+    throw new StepError(
+      `its output ${path} is a folder, which ${reader.name} reads but did not wait for\nDeclare it as "${path}/".`,
+    );
   }
-  outputs.disk.forget();
 }
 
 async function attemptOnce(session: Session, task: Task, outputs: Outputs, assessment: Assessment | undefined) {
@@ -71,6 +78,8 @@ async function attemptOnce(session: Session, task: Task, outputs: Outputs, asses
   const { disk, values, cache: { records } } = session;
   const id = session.ids.of(task);
   const kept = await prepareOutputs(session, task, outputs);
+  const strays = new Strays(outputs);
+  await strays.moveAway();
   const before = outputs.snapshot(kept);
   const atStart = kept.length > 0 ? outputs.snapshot() : before;
   const attempt = new Attempt(session, task, node.policy.timeout);
@@ -92,13 +101,19 @@ async function attemptOnce(session: Session, task: Task, outputs: Outputs, asses
       }
     }
     await awaitOutputs(session, task, outputs);
+    checkFolders(session, task);
     dependencies = readDepfiles(session, node);
     if (node.command && values.isWanted(task)) values.set(task, attempt.valueOfCommand(ending.code!));
   } catch (error) {
     disk.forget();
-    if (error instanceof StepError && error.wasCut) discardHalfWritten(outputs, atStart);
+    // An incremental step would take what it has half written for its last run's work.
+    if (node.policy.incremental || (error instanceof StepError && error.wasCut)) {
+      await outputs.discardWrittenSince(atStart, before);
+    }
     if (hasRecord(node)) {
-      records.saveLastRun(id, { owned: (await outputs.collect(before, false)).entries, failed: true });
+      const { entries, found } = await outputs.collect(before, false);
+      records.saveLastRun(id, { owned: entries, found, failed: true });
+      await strays.settle(entries);
     }
     records.commit();
     throw error;
@@ -111,14 +126,15 @@ async function attemptOnce(session: Session, task: Task, outputs: Outputs, asses
     return void records.commit();
   }
 
-  const { entries, bystanders } = await outputs.collect(before, assessment !== undefined);
+  const { entries, bystanders, found } = await outputs.collect(before, assessment !== undefined);
+  await strays.settle(entries);
   const discovered = assessment && (await findChangedInput(session, task, assessment) ??
     await discover(session, task, assessment, { dependencies, bystanders, startedAt }));
   if (typeof discovered === "string") {
-    session.warn(task, `${discovered} changed while ${task.name} was running, so it will run again`);
+    session.warn(task, `${discovered}, so the step will run again`);
   }
   if (!Array.isArray(discovered) || (!node.command && session.surroundings.code.isStale)) {
-    records.saveLastRun(id, { owned: entries });
+    records.saveLastRun(id, { owned: entries, found });
     records.updateSummary(id, { millis: Math.ceil(millis) });
   } else {
     const links = outputs.linkedFolders();
@@ -129,7 +145,7 @@ async function attemptOnce(session: Session, task: Task, outputs: Outputs, asses
       ...ending,
       ...attempt.transcript.toStored(),
     };
-    recordSuccess(session, task, assessment!, result, millis);
+    recordSuccess(session, task, assessment!, result, { millis, found });
   }
   records.commit();
 }

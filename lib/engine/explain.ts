@@ -11,7 +11,11 @@ import type { Session } from "./session.ts";
 
 /** The words that differ between two commands, without what they share at either end. */
 function commandChange(before: string, after: string): string {
-  const [old, now] = [before, after].map((command) => command.split(/\s+/)) as [string[], string[]];
+  // A command with a secret in it is stored without it, and with its digest.
+  const [old, now] = [before, after].map((command) => command.replace(/ # [\da-f]{64}$/, "").split(/\s+/)) as [
+    string[],
+    string[],
+  ];
   let [start, end] = [0, 0];
   const shorter = Math.min(old.length, now.length);
   while (start < shorter && old[start] === now[start]) start++;
@@ -21,7 +25,9 @@ function commandChange(before: string, after: string): string {
   const unshared = [removed, added].map((words) => words.filter((word) => !shared.has(word)));
   if (unshared.flat().length > 0) [removed, added] = unshared as [string[], string[]];
   const show = (words: string[]) => words.slice(0, 8).join(" ") + (words.length > 8 ? " …" : "");
-  if (removed.length + added.length === 0) return "the command's spacing changed";
+  if (removed.length + added.length === 0) {
+    return / # [\da-f]{64}$/.test(after) ? "a secret in the command changed" : "the command's spacing changed";
+  }
   if (removed.length === 0) return `the command gained ${show(added)}`;
   return added.length === 0
     ? `the command lost ${show(removed)}`
@@ -65,6 +71,9 @@ function sentence(
       return fileChange(`${name} (from the depfile)`, before, after);
     case "bystander":
       return fileChange(`${name} (among its outputs, but not written by it)`, before, after);
+    case "module":
+      return fileChange(`the module ${name}`, before, after);
+    case "program":
     case "tool":
       return fileChange(`the tool ${name}`, before, after);
     case "variable":

@@ -29,7 +29,7 @@ async function forecastBehind(session: Session, task: Task, pending: readonly Ta
   const lacksValue = pending.some((other) => other.valueIsUsed);
   const isPending = ([kind, name]: Fact, source?: Node) =>
     (source && nodes.has(source)) || (kind === "command" && lacksValue) ||
-    (["input", "depfile", "tool"].includes(kind) &&
+    (["input", "depfile", "tool", "program", "module"].includes(kind) &&
       session.plan.producers.holding(name.replace(/^\.\//, "")).some((product) => nodes.has(product.node)));
   const own = await explain(session, task, await assess(session, task, true), isPending);
   return { action: own.length > 0 || session.options.force ? "run" : "maybe", reasons: [...own, waiting] } as const;

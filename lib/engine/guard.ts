@@ -75,9 +75,24 @@ function capturePrinting(): void {
   }
 }
 
+/** A library that a step calls may try to end the process, and so the run, perhaps with the status of a success. */
+function refuseExits(): void {
+  const { exit } = Deno;
+  Deno.exit = (code = Deno.exitCode) => {
+    const call = storage!.getStore();
+    if (!call) return exit(code);
+    const error = new StepError(
+      "it tried to exit the process\nReturn or throw instead, or run that code as a command.",
+    );
+    call.fail(error);
+    throw error;
+  };
+}
+
 async function install(): Promise<void> {
   storage = new (await import("node:async_hooks")).AsyncLocalStorage();
   capturePrinting();
+  refuseExits();
   const blame = (event: Event, cause: unknown) => {
     // An exception in a timer comes without its context, so it may be from any step that is at work.
     const known = storage!.getStore();

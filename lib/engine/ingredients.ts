@@ -53,6 +53,10 @@ function addTaken(session: Session, task: Task, facts: Fact[], isLenient: boolea
       // A source goes by its place, since a name is no part of a command's key.
       const name = String(position++);
       if (source.policy.writes) facts.push(["stamp", name, `${stampOf(session, source)} ${profileName}`]);
+      if (source.command?.service && asFiles) {
+        const service = ingredientsOf(session, session.plan.taskOf(source)!, isLenient);
+        facts.push(["value", name, JSON.stringify(service.facts)]);
+      }
       if (use === "order" || (use === "node" && asFiles && source.command)) return;
       const describe = () =>
         encodeTaken(values.of(use === "text" ? { kind: "text", node: source } : source), source.name);

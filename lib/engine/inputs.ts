@@ -3,10 +3,9 @@ import { foldersFor, outputSpecsOf } from "../cache/outputs.ts";
 import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
 import type { Node } from "../graph/node.ts";
-import { isExcluded } from "../graph/producers.ts";
+import { isExcluded, takesIn } from "../graph/producers.ts";
 import type { Task } from "../graph/task.ts";
 import { NONE } from "../util/collections.ts";
-import { covers } from "../util/glob.ts";
 import { isWithin } from "../util/paths.ts";
 import type { Session } from "./session.ts";
 
@@ -17,10 +16,7 @@ export interface Inputs {
 }
 
 function isOwnOutput(node: Node, path: string): boolean {
-  const isMatched = outputSpecsOf(node).some((spec) =>
-    spec.isGlob ? covers(spec.path, path) : isWithin(path, spec.path)
-  );
-  return isMatched && !isExcluded(path, node.outputExcludes);
+  return outputSpecsOf(node).some((spec) => takesIn(spec, path)) && !isExcluded(path, node.outputExcludes);
 }
 
 /** The files of a step's inputs as they are now. `all` adds the outputs of steps whose values it takes. */
@@ -49,7 +45,11 @@ export function findInputs(session: Session, task: Task, which: "declared" | "al
   if (task.needs.length > 0) {
     forEachTaken(node, (link, asFiles) => {
       if (!asFiles && which === "declared") return;
-      forEachNode(link, ({ outputs, outputExcludes }) => {
+      forEachNode(link, (source) => {
+        const { outputs, outputExcludes, command } = source;
+        if (command?.service && asFiles) {
+          for (const path of findInputs(session, session.plan.taskOf(source)!, "all").paths) paths.push(path);
+        }
         for (const spec of outputs) {
           if (!spec.isGlob && disk.stat(spec.path)?.kind === "file") paths.push(spec.path);
           else {

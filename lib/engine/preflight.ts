@@ -1,29 +1,42 @@
 import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
 import { addDiscoveredEdges } from "../graph/plan.ts";
-import { Producers } from "../graph/producers.ts";
+import { isExcluded, Producers } from "../graph/producers.ts";
 import type { Task } from "../graph/task.ts";
 import { stopTree } from "../process/tree.ts";
+import { quoteWord } from "../shell/words.ts";
 import { NONE } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
+import { isGlob } from "../util/glob.ts";
 import { childOf, parentOf } from "../util/paths.ts";
 import { cite } from "../util/places.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { callHook, tokenPrefixOf } from "./attempt.ts";
-import { discoveredInputsOf } from "./seal.ts";
+import { discoveredFilesOf } from "./seal.ts";
 import type { Session } from "./session.ts";
 import { ifKnown } from "./values.ts";
 
-/** The outputs of steps that have run here, and whose builders still exist but have no part in this run. */
+/** The outputs of steps that have run here and have no part in this run. One that `isGone` cannot be called for. */
 function absentProducers({ cache: { records }, environment, ids, plan, disk }: Session) {
-  if (environment.builders.size < 2) return undefined;
+  if (environment.builders.size === 0) return undefined;
   const present = plan.declared.reduce((count, node) => count + Number(records.summaries.has(ids.of({ node }))), 0);
   if (present === records.summaries.size) return undefined;
   const called = new Set([...plan.namespaces.keys()].map((scope) => scope.exportName));
   const absent = records.originsExcept(ids.all)
-    .filter(({ builder }) => environment.builders.has(builder) && !called.has(builder))
-    .map((origin) => ({ ...origin, outputExcludes: NONE }));
+    .map((origin) => ({
+      ...origin,
+      outputExcludes: NONE,
+      isGone: !environment.builders.has(origin.builder) || called.has(origin.builder),
+    }));
   return absent.length > 0 ? new Producers(absent, (path) => disk.follow(path)?.kind === "folder") : undefined;
+}
+
+/** Whether a step that is gone has left an output that no other has taken over, and no one has made their own. */
+function isLeftBehind({ cache, disk, plan }: Session, id: string, path: string): boolean {
+  const stat = disk.stat(path);
+  if (!stat || plan.producers.holding(path).length > 0) return false;
+  const entry = cache.records.lastRun(id)?.owned.find((other) => other.path === path);
+  return entry?.kind === stat.kind && (entry.kind !== "file" || entry.size === stat.size);
 }
 
 export function checkInputs(session: Session): void {
@@ -33,21 +46,34 @@ export function checkInputs(session: Session): void {
     `was last written by ${name}, which is not in this run. Call ${builder.split(":").at(-1)}() in this graph`;
   for (const task of session.options.focus ?? session.options.selected) {
     for (const path of task.sources) {
-      const producer = absent?.touching(path)[0]?.node;
+      const producer = absent?.touching(path).find(({ node }) => !node.isGone)?.node;
       if (disk.stat(path)) {
         if (producer) session.warn(task, `${path} ${advice(producer)} to keep it up to date.`);
         continue;
       }
       const neighbours = disk.list(parentOf(path)).map(({ name }) => childOf(parentOf(path), name));
-      const hint = producer ? `\nIt ${advice(producer)}.` : didYouMean(path, neighbours);
+      const hint = producer ? `\nIt ${advice(producer)}.` : didYouMean(
+        path,
+        neighbours,
+        isGlob(path) ? `input() is never a glob: use .inputs("${path}") or glob().` : undefined,
+      );
       throw new FlowError(
         `the input ${path} does not exist, and no step in this run writes it${cite(task.node)}${hint}`,
       );
     }
-    for (const { path, isGlob } of absent ? task.node.inputs : NONE) {
-      const match = isGlob &&
-        absent!.matching(path).find(({ spec }) => !task.node.inputExcludes.length && disk.stat(spec.path));
+    for (const input of absent ? task.node.inputs : NONE) {
+      const { path } = input;
+      const matches = (input.isGlob ? absent!.matching(path).filter(({ certain }) => certain) : absent!.touching(path))
+        .filter(({ spec }) => spec.path !== path && !isExcluded(spec.path, task.node.inputExcludes));
+      const match = input.isGlob && matches.find(({ node, spec }) => !node.isGone && disk.stat(spec.path));
       if (match) session.warn(task, `${match.spec.path} ${advice(match.node)} to keep it up to date.`);
+      const left = matches.find(({ node, spec }) => node.isGone && isLeftBehind(session, node.id, spec.path));
+      if (left) {
+        session.warn(
+          task,
+          `the input ${path} takes in ${left.spec.path}, which a step left that is no longer in this graph`,
+        );
+      }
     }
   }
 }
@@ -84,8 +110,8 @@ export async function recallValues(session: Session, users: readonly Task[], wil
 export function mustRunFirst(user: Task, source: Task, what: string): FlowError {
   const isRemembered = source.node.isCached || source.node.outputs.length > 0 || source.node.behavior.existing;
   const advice = isRemembered
-    ? `Run it with \`flow run ${source.name}\`, or select it too.`
-    : `Its value is not kept between runs: select it too (--one ${source.name}), or give it .cache().`;
+    ? `Run it with \`flow run ${quoteWord(source.name)}\`, or select it too.`
+    : `Its value is not kept between runs: select it too (--one ${quoteWord(source.name)}), or give it .cache().`;
   return new FlowError(
     `${user.name} needs ${what} ${source.name}, which must run first${cite(user.node, source.node)}\n${advice}`,
   );
@@ -129,7 +155,7 @@ export async function stopOrphans(session: Session): Promise<void> {
 }
 
 export function addDiscovered(session: Session): void {
-  addDiscoveredEdges(session.plan, (task) => discoveredInputsOf(session, task));
+  addDiscoveredEdges(session.plan, (task) => discoveredFilesOf(session, task, ["depfile", "module", "program"]));
 }
 
 /** What every kind of run does before it looks at the first step. */

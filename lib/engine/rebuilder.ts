@@ -7,6 +7,7 @@ import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
 import { holdsSecret, redact } from "../util/secrets.ts";
 import { type Ingredients, ingredientsOf, UNSET } from "./ingredients.ts";
+import { locateProgram } from "./programs.ts";
 import { takeSeal } from "./seal.ts";
 import type { Session } from "./session.ts";
 
@@ -74,7 +75,9 @@ export async function rediscover(
   [kind, name]: Fact | readonly [FactKind, string],
 ): Promise<Fact> {
   if (kind === "setting") return [kind, name, await sha256(session.settings.describe(task, name))];
-  return [kind, name, await session.cache.digests.contentOf(sight(session.disk, name))];
+  const path = kind === "program" ? locateProgram(session.disk, task.node, name) : name;
+  const content = path && await session.cache.digests.contentOf(sight(session.disk, path), kind === "program");
+  return [kind, name, content ?? MISSING];
 }
 
 /** New files that the step could read, and that only its own outputs' globs keep out of its inputs. */

@@ -2,11 +2,13 @@ import type { Disk } from "../cache/disk.ts";
 import { expand } from "../cache/expand.ts";
 import { Fingerprint } from "../cache/fingerprint.ts";
 import { outputSpecsOf } from "../cache/outputs.ts";
-import type { Fact } from "../cache/result.ts";
+import type { DiscoveredKind, Fact } from "../cache/result.ts";
 import { isSettled, type Stat } from "../cache/stat.ts";
 import type { Task } from "../graph/task.ts";
 import { NONE } from "../util/collections.ts";
+import { canonical } from "../util/paths.ts";
 import { type Ingredients, ingredientsOf } from "./ingredients.ts";
+import { locateProgram } from "./programs.ts";
 import type { Session } from "./session.ts";
 
 // A seal is a fingerprint of a step's ingredients and of the stat data of all its files, taken when their contents were
@@ -41,11 +43,12 @@ function splitNames(joined: string): readonly string[] {
   return joined === "" ? NONE : joined.split("\0");
 }
 
-/** The inputs that a step's depfile named when it last ran. */
-export function discoveredInputsOf(session: Session, task: Task): readonly string[] {
-  if (!task.node.command?.depfiles.length) return NONE;
-  const names = splitNames(session.cache.records.summaries.get(session.ids.of(task))?.discovered ?? "");
-  return names.filter((name) => name[0] === "d").map((name) => name.slice(1));
+/** The files of some kinds that a step was found to depend on when it last ran. */
+export function discoveredFilesOf(session: Session, task: Task, kinds: readonly DiscoveredKind[]): readonly string[] {
+  const joined = task.node.isCached && session.cache.records.summaries.get(session.ids.of(task))?.discovered;
+  if (!joined) return NONE;
+  return splitNames(joined).filter((name) => kinds.some((kind) => kind[0] === name[0]) && !/^p[^/]+$/.test(name))
+    .map((name) => canonical(session.disk.root, name.slice(1)));
 }
 
 function sealOf(session: Session, task: Task, ingredients: Ingredients, discovered: string, moment: number): number {
@@ -59,6 +62,7 @@ function sealOf(session: Session, task: Task, ingredients: Ingredients, discover
   for (const [, path] of ingredients.tools) sealer.addFile(path ?? "\0");
   for (const name of splitNames(discovered)) {
     if (name[0] === "s") print.text(session.settings.describe(task, name.slice(1)));
+    else if (name[0] === "p") sealer.addFile(locateProgram(session.disk, node, name.slice(1)) ?? "\0");
     else sealer.addFile(name.slice(1));
   }
   for (const spec of outputSpecsOf(node)) {

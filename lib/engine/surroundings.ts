@@ -7,6 +7,7 @@ import { linkOf } from "../graph/links.ts";
 import type { Scope } from "../graph/scope.ts";
 import { normalizeSource } from "../util/bytes.ts";
 import { remember } from "../util/collections.ts";
+import { canonical } from "../util/paths.ts";
 import type { Session } from "./session.ts";
 
 /** Facts that many steps have in common, so they are worked out once. */
@@ -52,6 +53,11 @@ export class Surroundings {
     if (!plan.tasks.some(({ node }) => !node.command && node.isCached)) return;
     const { describeCode } = await import("../cache/code.ts");
     this.code = await describeCode(disk, environment.modules, environment.loadedAt);
+  }
+
+  /** The modules that steps have imported by a computed name. Which step did is not known, so each counts for all. */
+  findLateModules(): string[] {
+    return this.code.lateModules?.().map((path) => canonical(this.session.disk.root, path)) ?? [];
   }
 
   of(scope: Scope): SharedFacts {

@@ -80,7 +80,10 @@ async function undoOne(session: Session, task: Task): Promise<boolean> {
 }
 
 /** Undoes the selected steps in reverse order, up to the first that fails. */
-export async function undoSelected(session: Session, hooks: UndoHooks): Promise<"done" | "declined" | Failure> {
+export async function undoSelected(
+  session: Session,
+  hooks: UndoHooks,
+): Promise<"done" | "nothing" | "declined" | Failure> {
   const { selected } = session.options;
   await stopOrphans(session);
   const failure = await setUp(session);
@@ -94,10 +97,13 @@ export async function undoSelected(session: Session, hooks: UndoHooks): Promise<
 
   const losses = await lossesIn(session);
   if (losses.length > 0 && !await hooks.confirm(losses)) return "declined";
+  let outcome: "done" | "nothing" = "nothing";
   for (const task of selected.toReversed()) {
     try {
       session.signal.throwIfAborted();
-      if (await undoOne(session, task)) session.emit({ type: "undone", task });
+      if (!await undoOne(session, task)) continue;
+      session.emit({ type: "undone", task });
+      outcome = "done";
     } catch (cause) {
       return failureOf(session, task, cause);
     }
@@ -105,5 +111,5 @@ export async function undoSelected(session: Session, hooks: UndoHooks): Promise<
   for (const task of selected) session.values.delete(task);
   session.disk.forget();
   session.cache.records.commit();
-  return "done";
+  return outcome;
 }

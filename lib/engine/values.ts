@@ -125,12 +125,16 @@ export class Values {
     return values.map((value, slot) => {
       if (typeof value === "string") return [value];
       const { isProgram } = template.slots[slot]!;
-      if (value instanceof Mark) return [spell(value.path, root, cwd, isProgram)];
+      // A closing slash stays as typed: it means something to rsync, and more text may follow it.
+      const asTyped = ({ path, isFolder }: Mark) =>
+        spell(path, root, cwd, isProgram) +
+        (isFolder && path !== "/" && template.texts[slot + 1]![0] !== "/" ? "/" : "");
+      if (value instanceof Mark) return [asTyped(value)];
       const words: string[] = [];
       const asPath = (path: string) => spell(path, root, cwd, isProgram);
       for (const atom of atomsOf(value)) {
         if (typeof atom === "string") words.push(atom);
-        else if (atom instanceof Mark) words.push(asPath(atom.path));
+        else if (atom instanceof Mark) words.push(asTyped(atom));
         else if (!placeholders) this.#addLink(atom, words, asPath);
         else ifKnown(() => this.#addLink(atom, words, asPath), ({ name }) => void words.push(`<${name}>`));
       }

@@ -6,11 +6,16 @@ import { ancestorsOf, canonical, isOutside } from "../util/paths.ts";
 /** These say where or how a run takes place, not what it makes. */
 const NEVER_IN_KEY = new Set(["PWD", "OLDPWD", "MAKEFLAGS", "MFLAGS", "CARGO_MAKEFLAGS", "MAKELEVEL"]);
 
+export function variableOf({ policy }: Node, name: string): string | undefined {
+  return policy.env?.[name] ?? Deno.env.get(name);
+}
+
 /** A step's declared variables and those that its command names, sorted, each with its value or undefined. */
-export function variablesOf({ policy, command }: Node): [string, string | undefined][] {
+export function variablesOf(node: Node): [string, string | undefined][] {
+  const { policy, command } = node;
   const names = new Set([...command?.template.variables ?? [], ...Object.keys(policy.env ?? {})]);
   return [...names].sort().filter((name) => !NEVER_IN_KEY.has(name) || policy.env?.[name] !== undefined)
-    .map((name) => [name, policy.env?.[name] ?? Deno.env.get(name)]);
+    .map((name) => [name, variableOf(node, name)]);
 }
 
 /** PATH for a command: `node_modules/.bin` comes first, from its `cwd` up to the root. */

@@ -52,7 +52,8 @@ export class Wiring {
         const source = this.#taskOf(node);
         task.needs = append(task.needs, source);
         if (use === "text" || (use === "node" && !(asFiles && node.command))) source.valueIsUsed = true;
-        if (asFiles && use === "node" && node.command && node.outputs.length === 0) {
+        const isUsedService = node.command?.service && task.node.inputLinks.includes(link);
+        if (asFiles && use === "node" && node.command && node.outputs.length === 0 && !isUsedService) {
           throw new FlowError(
             `${node.name} declares no outputs, so it stands for no files${cite(task.node, node)}\n` +
               "Declare its output(), use its .text(), or only order the steps with .after().",

@@ -1,4 +1,5 @@
 import { isRecord } from "../util/collections.ts";
+import { FlowError } from "../util/errors.ts";
 import type { Node } from "./node.ts";
 import type { Scope } from "./scope.ts";
 
@@ -64,4 +65,11 @@ export function mapLinks(value: unknown, replace: (link: Link) => unknown, done?
   const mapped = Array.isArray(value) ? items : Object.fromEntries(entries.map(([key], at) => [key, items[at]]));
   done.set(value, mapped);
   return mapped;
+}
+
+/** Joined into a string, a file or a step would give "[object Object]", and its edge would be lost. */
+export function notText(what: string): FlowError {
+  return new FlowError(
+    `${what} cannot be made a part of a string\nPut it in the sh template itself, as in --out=\${…}, or pass it to a step.`,
+  );
 }

@@ -1,7 +1,7 @@
 import type { Template } from "../shell/template.ts";
 import { NONE } from "../util/collections.ts";
 import type { Config } from "./config.ts";
-import type { Link } from "./links.ts";
+import { type Link, notText } from "./links.ts";
 import type { Scope } from "./scope.ts";
 
 /** A canonical path or glob. */
@@ -15,6 +15,10 @@ export interface PathSpec {
 /** A path that a command's template declares. */
 export class Mark implements PathSpec {
   constructor(readonly role: "input" | "output" | "depfile", readonly path: string, readonly isFolder: boolean) {}
+
+  [Symbol.toPrimitive](): never {
+    throw notText(`${this.role}(${JSON.stringify(this.path)})`);
+  }
 }
 
 export type Atom = string | Mark | Link;

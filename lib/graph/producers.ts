@@ -27,6 +27,16 @@ export function isExcluded(path: string, excludes: readonly string[]): boolean {
   return excludes.some((pattern) => covers(pattern, path));
 }
 
+/** Whether a file, folder or glob takes in a path. */
+export function takesIn(spec: PathSpec, path: string): boolean {
+  return spec.isGlob ? covers(spec.path, path) : isWithin(path, spec.path);
+}
+
+/** Whether a path that is not there yet is taken for a file, going by its ending. */
+export function looksLikeFile(path: string): boolean {
+  return /[^/]\.[A-Za-z]\w{0,7}$/.test(path);
+}
+
 /** Paths sorted for finding those that start with some text. */
 class PrefixIndex {
   readonly #keys: string[];
@@ -103,7 +113,7 @@ export class Producers<N extends Maker = Node> {
     if (this.#indexes) return this.#indexes;
     const paths = new Set([...this.#plain.keys(), ...this.#folders]);
     const folderLike = [...this.#plain].filter(([path, products]) =>
-      products.some(({ spec }) => spec.isFolder) || (this.#probe(path) ?? !/[^/]\.[A-Za-z]\w{0,7}$/.test(path))
+      products.some(({ spec }) => spec.isFolder) || (this.#probe(path) ?? !looksLikeFile(path))
     );
     return this.#indexes = {
       byStart: new PrefixIndex(paths),

@@ -7,7 +7,7 @@ import { isOutside, isWithin } from "../util/paths.ts";
 import { cite } from "../util/places.ts";
 import { forEachNode } from "./lookup.ts";
 import { atomsOf, Mark, type Node, type PathSpec } from "./node.ts";
-import { isExcluded, type Producers } from "./producers.ts";
+import { isExcluded, type Producers, takesIn } from "./producers.ts";
 import type { Task } from "./task.ts";
 
 /** Where a plan is made. */
@@ -17,9 +17,8 @@ export interface Site {
   readonly precious: readonly string[];
 }
 
-function takesIn(node: Node, output: PathSpec, path: string): boolean {
-  if (!(output.isGlob ? covers(output.path, path) : isWithin(path, output.path))) return false;
-  return !isExcluded(path, node.outputExcludes);
+function writes(node: Node, output: PathSpec, path: string): boolean {
+  return takesIn(output, path) && !isExcluded(path, node.outputExcludes);
 }
 
 /** What an output would cover that must never be removed or overwritten. */
@@ -31,12 +30,12 @@ function victimOf(node: Node, output: PathSpec, { root, precious }: Site): strin
     if (full === "/" || (output.isGlob ? covers(full, root) : isWithin(root, full))) return "the project's root";
   }
   for (const kept of precious) {
-    if (takesIn(node, output, kept) || (path[0] === "." && isWithin(path, kept))) return kept;
+    if (writes(node, output, kept) || (path[0] === "." && isWithin(path, kept))) return kept;
   }
   for (const input of node.inputs) {
     const isCovered = input.isGlob
-      ? input.path === path || branchesOf(input.path).some(({ base }) => base !== "." && takesIn(node, output, base))
-      : takesIn(node, output, input.path);
+      ? input.path === path || branchesOf(input.path).some(({ base }) => base !== "." && writes(node, output, base))
+      : writes(node, output, input.path);
     if (isCovered) return `its own input ${input.path}`;
   }
 }

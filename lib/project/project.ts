@@ -27,6 +27,8 @@ export interface Project {
   readonly settings: SettingsFile;
   /** By export name; those of a group are `group:export`. */
   readonly targets: ReadonlyMap<string, Target>;
+  /** The buildfile's exported functions that are no builders. */
+  readonly plainFunctions: ReadonlySet<string>;
   /** Makes the builders run again when they are next called. */
   forgetGraphs(): void;
 }
@@ -111,7 +113,7 @@ export async function loadProject(buildfile: string, choices: Choices): Promise<
   program.host = { ...host, environment };
   Deno.chdir(root);
 
-  const modules = [];
+  const modules: Record<string, unknown>[] = [];
   for (const url of environment.modules) modules.push(await importModule(url));
   const targets = new Map<string, Target>();
   // Groups first: a builder that the buildfile only passes on belongs to its group.
@@ -122,5 +124,8 @@ export async function loadProject(buildfile: string, choices: Choices): Promise<
     }
   }
   const kept = program.top.members.length;
-  return { environment, settings, targets, forgetGraphs: () => program.forgetGraphs(kept) };
+  const plainFunctions = new Set(
+    Object.keys(modules[0]!).filter((name) => typeof modules[0]![name] === "function" && !targets.has(name)),
+  );
+  return { environment, settings, targets, plainFunctions, forgetGraphs: () => program.forgetGraphs(kept) };
 }

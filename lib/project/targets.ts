@@ -2,10 +2,11 @@ import { planFor } from "../api/planning.ts";
 import { program } from "../api/program.ts";
 import type { Link } from "../graph/links.ts";
 import { allNodesOf } from "../graph/lookup.ts";
+import type { Node } from "../graph/node.ts";
 import type { Plan } from "../graph/plan.ts";
 import { type Parameter, type Scope, walk } from "../graph/scope.ts";
 import { findTasks, namesIn, select, type Selectors } from "../graph/select.ts";
-import type { Task } from "../graph/task.ts";
+import { dependenciesOf, type Task } from "../graph/task.ts";
 import { FlowError } from "../util/errors.ts";
 import { canonical } from "../util/paths.ts";
 import { didYouMean } from "../util/suggest.ts";
@@ -67,7 +68,20 @@ export function parametersOf(links: readonly Link[]): Map<string, Parameter> {
   return parameters;
 }
 
+/** The names of the parameters that any target declares. */
+export function everyParameterOf(project: Project): string[] {
+  return [...survey(project, (_, link) => parametersOf([link])).values()]
+    .flatMap((found) => found instanceof Map ? [...found.keys()] : []);
+}
+
+function notABuilder(name: string): FlowError {
+  return new FlowError(
+    `${name} is a plain function, so it is no target\nWrite: export const ${name} = graph(() => …);`,
+  );
+}
+
 function unknownTarget(project: Project, name: string, nearby: readonly string[]): FlowError {
+  if (project.plainFunctions.has(name)) return notABuilder(name);
   const exported = [...project.targets.keys(), ...Object.keys(project.settings.groups)];
   const everywhere = () =>
     [...survey(project, (_, link) => planFor([link]).tasks.map((task) => task.name)).values()]
@@ -77,7 +91,8 @@ function unknownTarget(project: Project, name: string, nearby: readonly string[]
   return new FlowError(`no target is named ${name}${hint}`);
 }
 
-function noDefault({ targets }: Project): FlowError {
+function noDefault({ targets, plainFunctions }: Project): FlowError {
+  if (plainFunctions.has("build")) return notABuilder("build");
   if (targets.size === 0) {
     return new FlowError("the buildfile exports no target\nWrite: export const build = graph(() => …);");
   }
@@ -93,6 +108,18 @@ function producersOf(plan: Plan, root: string, startFolder: string, name: string
   const products = [name, `${startFolder}/${name}`].map((path) => canonical(root, path))
     .map((path) => path === "." ? [] : plan.producers.touching(path)).find((found) => found.length > 0);
   return products?.flatMap(({ node }) => plan.taskOf(node) ?? []) ?? [];
+}
+
+function tasksOf(plan: Plan, nodes: readonly Node[]): Task[] {
+  return nodes.flatMap((node) => plan.taskOf(node) ?? []);
+}
+
+/** The services that would stay up if a graph were the only target. */
+function lastServicesOf(plan: Plan, graph: Scope): Task[] {
+  const tasks = tasksOf(plan, allNodesOf(graph));
+  const services = tasks.filter(({ node }) => node.command?.service);
+  const awaited = new Set(services.length > 0 ? tasks.flatMap(dependenciesOf) : []);
+  return services.filter((task) => !awaited.has(task));
 }
 
 export interface WorkRequest {
@@ -130,7 +157,10 @@ export function findWork(project: Project, { names, selectors, startFolder, step
   return {
     plan,
     selected: select(plan, { graphs, contexts, steps, stepsAlone, selectors }),
-    goals: new Set(steps.flatMap((node) => plan.taskOf(node) ?? [])),
+    goals: new Set([
+      ...tasksOf(plan, steps),
+      ...graphs.length > 1 ? graphs.flatMap((graph) => lastServicesOf(plan, graph)) : [],
+    ]),
     links,
   };
 }

@@ -9,7 +9,7 @@ const LULL_MS = 12;
 const LONGEST_GATHERING_MS = 1000;
 /** A path that has changed during this many runs in a row, and never between them, is written by a step. */
 const ECHOES_SUSPECTED = 2;
-const ECHOES_CERTAIN = 4;
+const ECHOES_CERTAIN = 10;
 const LULL_WHEN_SUSPICIOUS_MS = 400;
 
 /** The changed paths that have not been acted on. It keeps a step that writes to its inputs from running for ever. */
@@ -26,7 +26,7 @@ export class Changes {
 
   #contentOf(path: string): string {
     const stat = this.disk.statNow(path, true);
-    if (stat?.kind !== "file" || stat.size > SMALL_FILE_BYTES) return stat ? signatureOf(stat) : "";
+    if (stat?.kind !== "file" || stat.size > SMALL_FILE_BYTES) return stat ? `${signatureOf(stat)} ${stat.ctime}` : "";
     try {
       return `${stat.mode} ${fingerprintOf(Deno.readFileSync(this.disk.absolute(path)).toBase64())}`;
     } catch {

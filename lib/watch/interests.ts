@@ -1,5 +1,7 @@
-import { discoveredInputsOf } from "../engine/seal.ts";
+import { findInputs } from "../engine/inputs.ts";
+import { discoveredFilesOf } from "../engine/seal.ts";
 import type { Session } from "../engine/session.ts";
+import type { PathSpec } from "../graph/node.ts";
 import { isExcluded } from "../graph/producers.ts";
 import type { Task } from "../graph/task.ts";
 import { remember } from "../util/collections.ts";
@@ -14,6 +16,8 @@ export class Interests {
   /** By each folder around a plain input, since moving a folder gives one event for all in it. */
   readonly #around = new Map<string, Set<Task>>();
   readonly #globs = new Map<string, Set<Task>>();
+  /** Files that an output matches, but that are not the step's own. */
+  readonly #bystanders = new Set<string>();
 
   constructor(readonly work: Work, root: string) {
     for (const task of work.selected) {
@@ -39,11 +43,20 @@ export class Interests {
     return true;
   }
 
-  /** Adds what the depfiles have named, without the system's headers. Returns the paths that are new. */
+  /** Adds what the steps were found to depend on, without the system's files. Returns the paths that are new. */
   learn(session: Session): string[] {
-    return this.work.selected.flatMap((task) =>
-      discoveredInputsOf(session, task).filter((path) => path[0] !== "/" && this.#add(path, task))
-    );
+    return this.work.selected.flatMap((task) => {
+      for (const path of discoveredFilesOf(session, task, ["bystander"])) this.#bystanders.add(path);
+      return discoveredFilesOf(session, task, ["depfile", "bystander", "module", "program"])
+        .filter((path) => path[0] !== "/" && this.#add(path, task));
+    });
+  }
+
+  /** The files that globs and folders match now. Any of them may be a link, or lie behind one. */
+  matchedFiles(session: Session): string[] {
+    const isOpen = ({ path, isGlob }: PathSpec) => isGlob || session.disk.follow(path)?.kind === "folder";
+    return this.work.selected.filter(({ node }) => node.inputs.some(isOpen))
+      .flatMap((task) => findInputs(session, task, "declared").paths).filter((path) => !this.isProduced(path));
   }
 
   /** The paths and globs that must be watched. */
@@ -53,7 +66,7 @@ export class Interests {
   }
 
   isProduced(path: string): boolean {
-    return this.work.plan.producers.holding(path).length > 0;
+    return this.work.plan.producers.holding(path).length > 0 && !this.#bystanders.has(path);
   }
 
   /** `isFolder` is true for a folder, and for a path that is gone and may have been one. */

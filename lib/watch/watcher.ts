@@ -4,9 +4,17 @@ import { canonical, childOf, isOutside, parentOf } from "../util/paths.ts";
 
 const NEVER_WATCHED = new Set([".git", ".flowcache", "node_modules"]);
 
+interface Watch {
+  readonly watcher: Deno.FsWatcher;
+  readonly ended: Promise<void>;
+  readonly isDeep: boolean;
+  inode: number;
+}
+
 /** Tells of changes near some paths. It watches folders, not files, since editors save by renaming over the file. */
 export class Watcher {
-  readonly #watchers = new Map<string, { watcher: Deno.FsWatcher; inode: number; isDeep: boolean }>();
+  readonly #watchers = new Map<string, Watch>();
+  readonly #closing = new Set<string>();
   /** Whether each wanted folder is watched with all under it. */
   readonly #wanted = new Map<string, boolean>([[".", false]]);
   readonly #known = new Set<string>();
@@ -64,12 +72,26 @@ export class Watcher {
       const stat = this.disk.statNow(folder, true);
       const current = this.#watchers.get(folder);
       if (current?.inode === stat?.inode && current?.isDeep === isDeep) continue;
-      this.#stop(folder);
-      if (stat?.kind !== "folder") continue;
+      if (current) this.#replace(folder, current);
+      if (stat?.kind !== "folder" || this.#closing.has(folder)) continue;
       const watcher = Deno.watchFs(this.disk.absolute(folder), { recursive: isDeep });
-      this.#watchers.set(folder, { watcher, inode: stat.inode, isDeep });
-      this.#listen(watcher).catch(() => this.onChange(undefined));
+      const ended = this.#listen(watcher).catch(() => this.onChange(undefined));
+      this.#watchers.set(folder, { watcher, ended, inode: stat.inode, isDeep });
     }
+  }
+
+  /** Deno lets go of a path only once its listener has ended, and a new watch from before then never gets an event. */
+  #replace(folder: string, { watcher, ended }: Watch): void {
+    watcher.close();
+    this.#watchers.delete(folder);
+    this.#closing.add(folder);
+    ended.then(() => {
+      this.#closing.delete(folder);
+      if (!this.#wanted.has(folder)) return;
+      this.refresh();
+      // For what has changed in between.
+      this.onChange(folder);
+    }).catch(() => this.onChange(undefined));
   }
 
   async #listen(watcher: Deno.FsWatcher): Promise<void> {
@@ -97,13 +119,9 @@ export class Watcher {
     return spellings;
   }
 
-  #stop(folder: string): void {
-    this.#watchers.get(folder)?.watcher.close();
-    this.#watchers.delete(folder);
-  }
-
   [Symbol.dispose](): void {
-    for (const folder of [...this.#watchers.keys()]) this.#stop(folder);
+    for (const { watcher } of this.#watchers.values()) watcher.close();
+    this.#watchers.clear();
     this.#wanted.clear();
   }
 }

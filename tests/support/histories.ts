@@ -42,7 +42,7 @@ export const historyArbitrary = fc.record({
 /** Every step runs this. A trap lets it write half of its output, and then fail or hang. */
 const TOOL = `#!/bin/sh
 name=$1 kind=$2 salt=$3 out=$4; shift 4
-echo $name >> ran
+echo $name >> ran$ROUND
 if test $kind = folder; then file=$out/part$salt; else file=$out; fi
 printf '%s(' $salt > $file
 if test -e trap-$name; then test $(cat trap-$name) = fail && exit 1; touch trapped; exec sleep 100; fi
@@ -60,6 +60,7 @@ class World {
 
   constructor(p, steps, jobs) {
     Object.assign(this, { p, jobs });
+    p.env.ROUND = "0";
     this.steps = steps.map((step, at) => ({
       ...step,
       salt: "a",
@@ -118,12 +119,14 @@ class World {
 
   /** Checks that nothing ran without need, and notes what has been done. */
   account(statuses) {
-    const ran = this.p.has("ran") ? this.p.read("ran").trim().split("\n").map(Number) : [];
+    const log = `ran${this.p.env.ROUND}`;
+    const ran = this.p.has(log) ? this.p.read(log).split("\n").filter(Boolean).map(Number) : [];
     const expected = this.expected();
     assertEquals(ran.length, new Set(ran).size, "a step ran twice");
     for (const at of ran) assert(!this.known.has(expected[at].work), `step ${at} ran without need`);
     for (const [at, status] of Object.entries(statuses)) if (status === "ran") this.known.add(expected[at].work);
-    this.p.remove("ran");
+    // A log for each run, since a command that outlives a killed one may write late.
+    this.p.env.ROUND = String(Number(this.p.env.ROUND) + 1);
   }
 
   async build() {

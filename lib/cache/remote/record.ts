@@ -1,6 +1,6 @@
 import { decode } from "../../util/bytes.ts";
 import { isRecord } from "../../util/collections.ts";
-import type { OutputEntry, Result } from "../result.ts";
+import { DISCOVERED_KINDS, type OutputEntry, type Result } from "../result.ts";
 import { decodeValue } from "../value_codec.ts";
 
 export const RECORD_FORMAT = 1;
@@ -49,7 +49,7 @@ function isResult(result: unknown): boolean {
   if (!isRecord(result)) return false;
   if (result.value !== undefined) decodeValue(result.value as string);
   const isFact = (fact: unknown) =>
-    isListOf(fact, isText) && fact.length === 3 && ["depfile", "bystander", "setting"].includes(fact[0] as string);
+    isListOf(fact, isText) && fact.length === 3 && DISCOVERED_KINDS.some((kind) => kind === fact[0]);
   const isChunk = (chunk: unknown) =>
     isListOf(chunk, isText) && ["stdout", "stderr"].includes(chunk[0] as string) &&
     !!Uint8Array.fromBase64(chunk[1] as string);

@@ -1,0 +1,43 @@
+import type { Disk } from "../cache/disk.ts";
+import type { Node } from "../graph/node.ts";
+import type { Task } from "../graph/task.ts";
+import { renderArgv, renderScript } from "../shell/render.ts";
+import { splitScript } from "../shell/split.ts";
+import { BUILTINS, LAUNCHERS, OPENERS } from "../shell/words.ts";
+import { canonical } from "../util/paths.ts";
+import { holdsSecret } from "../util/secrets.ts";
+import type { Session } from "./session.ts";
+import { findProgram, variableOf } from "./variables.ts";
+
+/** The file for a program's name: a path from the root, or a word to look up on PATH. */
+export function locateProgram(disk: Disk, node: Node, name: string): string | undefined {
+  return name.includes("/") ? canonical(disk.root, name) : findProgram(disk, node, name);
+}
+
+/**
+ * The programs that a command which has run is likely to have started, beyond those that its template shows: `$CC`,
+ * `timeout 5 tool`, `cd sub && ./script`. Gives each one's file by its name.
+ */
+export function laterProgramsOf({ disk, values }: Session, { node }: Task): Map<string, string> {
+  const programs = new Map<string, string>();
+  if (!node.command) return programs;
+  const { template, cwd } = node.command;
+  const filling = values.fillingOf(node);
+  const argv = renderArgv(template, filling);
+  let folder = cwd;
+  const from = (path: string) => canonical(disk.root, path[0] === "/" ? path : `${folder}/${path}`);
+  for (const words of argv ? [argv] : splitScript(renderScript(template, filling), (name) => variableOf(node, name))) {
+    if (words[0] === "cd" && words[1]) folder = from(words[1]);
+    let isAmongOptions = false;
+    for (const word of words) {
+      if (OPENERS.has(word) || /^\w+=|^$/.test(word)) continue;
+      const name = word.includes("/") ? from(word).replace(/^(?!\/)/, "./") : word;
+      const path = BUILTINS.has(word) || holdsSecret(word) ? undefined : locateProgram(disk, node, name);
+      const isFound = path !== undefined && disk.follow(path)?.kind === "file";
+      if (isFound) programs.set(name, path);
+      if (LAUNCHERS.has(word)) isAmongOptions = true;
+      else if (isFound || !isAmongOptions) break;
+    }
+  }
+  return programs;
+}
