@@ -36,10 +36,12 @@ test("a new mode or hard link does not make a hand-written file the step's", asy
 });
 
 test("a file that was there before the step changed it is never removed without a copy", async (p) => {
-  p.build(ts`sh‹echo #{param("v", 1)} >> d/hand›.outputs("d");`, { "d/hand": "mine " });
+  p.build(ts`sh‹echo #{param("v", 1)} >> d/hand; touch d/made›.outputs("d");`, { "d/hand": "mine " });
   await p.run();
-  const [, folder] = /d\/hand was there before .* kept in (\S+)\./.exec((await p.run("v=2")).err);
-  assertEquals([p.read("d/hand"), p.read(`${folder}/d/hand`)], ["2\n", "mine 1\n"]);
+  p.remove("d/made");
+  assertEquals((await p.run()).having("restored"), ["d"]);
+  const [, saved] = /was there before .* kept as (\S+)/.exec((await p.run("v=2")).err);
+  assertEquals([p.read("d/hand"), p.read(saved)], ["2\n", "mine 1\n"]);
   assertEquals((await p.run("v=3")).err, "");
 });
 
@@ -76,6 +78,28 @@ test("an incremental step does not build on what its failure left", async (p) =>
   assertEquals(p.read("o"), "whole\n");
 });
 
+test("a failure costs an incremental step nothing in its folders, and keeps a copy of its files", async (p) => {
+  p.build(
+    ts`sh‹echo #{param("v", 1)} >> #{output("log")}; touch #{output("d/")}#{param("v", 1)}; test ! -e bad›.incremental();`,
+  );
+  await p.run();
+  p.write({ bad: "" });
+  const [, saved] = /kept as (\S+)/.exec((await p.run("v=2", { code: 1 })).err);
+  assertEquals([p.list("d"), p.read(saved)], [["1", "2"], "1\n2\n"]);
+});
+
+test("a folder that another tool has built is taken over without a word", async (p) => {
+  p.build(ts`sh‹cp #{input("in")} #{output("o")}; cp in dist/o; echo o: in > #{depfile("d")}›.outputs("dist");`, {
+    in: "1",
+    o: "1",
+    "dist/o": "1",
+    d: "other",
+  });
+  assertEquals((await p.run()).err, "");
+  p.write({ in: "2" });
+  assertEquals((await p.run()).err, "");
+});
+
 test("an output folder that is a link counts with what is behind it", async (p) => {
   p.build(ts`sh‹echo made > #{output("d/")}x›;`);
   await p.shell("mkdir ../far; ln -s ../far d");
@@ -103,7 +127,7 @@ test("an input that takes in what a former step has left warns", async (p) => {
   );
   await p.run();
   p.remove("src/b");
-  includes((await p.run()).err, "takes in out/b, which a step left that is no longer in this graph");
+  includes((await p.run()).err, "takes in out/b, which a step left that is not in this graph now");
   p.remove("out/b");
   lacks((await p.runs(["all"])).err, "warning");
 });

@@ -87,7 +87,8 @@ for (const [name, [shell, load]] of Object.entries(SHELLS)) {
       ts`export const package_it = graph(() => sh‹true #{param("release", false) && "-r"}›.alias("archive"));`,
     );
     await p.shell('mkdir bin; ln -s "$FLOW" bin/flow');
-    p.env = { PATH: `${p.path("bin")}:${(await p.shell("echo $PATH")).trim()}`, HOME: p.home };
+    // Without a history file, which a closing shell would write while its folder is being removed.
+    p.env = { PATH: `${p.path("bin")}:${(await p.shell("echo $PATH")).trim()}`, HOME: p.home, HISTFILE: "" };
     await using terminal = await openTerminal(p, shell);
     await terminal.type(`${load}; touch loaded`);
     await until(() => p.has("loaded"));

@@ -276,6 +276,8 @@ test("a program counts wherever the command starts it", async (p) => {
     "env A=1 tool",
     "true | (cd sub; ./tool)",
     ". sub/tool",
+    "(cd sub; true); flock ./buildfile.ts sub/tool",
+    "cd sub; cd -; sub/tool",
   ];
   p.build(commands.map((command, at) => ts`sh‹${command} > #{output("o${at}")}›;`).join("\n"), {
     "sub/tool": "#!/bin/sh\necho 1",
@@ -287,7 +289,7 @@ test("a program counts wherever the command starts it", async (p) => {
   await p.runs(commands.map((_, at) => `o${at}`));
 });
 
-test("a program that the command makes for itself does not count", async (p) => {
+test("a program that the command makes for itself is no reason to run it again", async (p) => {
   p.build(ts`sh‹cp #{input("tool")} made; echo "# $$" >> made; ./made›;`, { tool: "#!/bin/sh\n" });
   await settle(p);
 });
@@ -308,6 +310,22 @@ test("a module counts however it is loaded", async (p) => {
     await settle(p);
     assertEquals(p.read("out"), expected);
   }
+});
+
+test("a generated module is imported once it is made, and recorded at once", async (p) => {
+  p.build(
+    ts`const made = sh‹cp #{input("in")} #{output("gen/m.js")}›;
+    step("f", async (ctx) => Deno.writeTextFileSync("out", (await import(ctx.root + "/gen/m.js")).default))().inputs(made).outputs("out");`,
+    { in: "export default 'a'" },
+  );
+  await settle(p);
+});
+
+test("a script that the command first makes executable counts", async (p) => {
+  p.build(ts`sh‹chmod +x tool && ./tool > #{output("out")}›;`, { tool: "echo 1" });
+  await settle(p);
+  p.write({ tool: "echo 2" });
+  await p.runs(["out"]);
 });
 
 test("a stored Buffer comes back as one", async (p) => {

@@ -127,9 +127,10 @@ test("watch follows a link that a glob matches, a later script, and a hand-writt
 
 test("watch tries a failed compilation again when a header that it never learnt of is mended", async (p) => {
   p.build(ts`sh‹cp inc/a.h #{output("o")}; echo o: inc/a.h > #{depfile("d")}›;`, { "inc/other.h": "" });
-  await watch(p);
-  p.write({ "inc/a.h": "there" });
+  const running = await watch(p);
+  p.write({ "watch.log": "", "inc/a.h": "there" });
   await holds(p, "o", "there");
+  lacks(running.all, "and 1 more");
 });
 
 test("watch loads a module again that a step has imported by a computed name", async (p) => {
@@ -141,6 +142,17 @@ test("watch loads a module again that a step has imported by a computed name", a
   );
   await watch(p);
   p.edit("m.ts", "one", "two");
+  await holds(p, "o", "two");
+});
+
+test("watch loads a generated module again", async (p) => {
+  p.build(
+    ts`const made = sh‹cp #{input("in")} #{output("gen/m.js")}›;
+    step("f", async (ctx) => Deno.writeTextFileSync("o", (await import(ctx.root + "/gen/m.js")).default))().inputs(made).outputs("o");`,
+    { in: "export default 'one'" },
+  );
+  await watch(p);
+  p.edit("in", "one", "two");
   await holds(p, "o", "two");
 });
 

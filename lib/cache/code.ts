@@ -16,8 +16,8 @@ export interface Code {
   readonly modules: readonly string[];
   /** A module changed after it was loaded, so the facts may not describe the code that runs. */
   readonly isStale: boolean;
-  /** Where some import is computed: the local modules that have been loaded since, as steps ran. */
-  lateModules?(): string[];
+  /** Where some import is computed: the local modules that have been loaded since, as steps ran, and when. */
+  lateModules?(): ReadonlyMap<string, number>;
 }
 
 function readText(path: string): string | undefined {
@@ -28,19 +28,19 @@ function readText(path: string): string | undefined {
   }
 }
 
-let loaded: Promise<Set<string>> | undefined;
+let loaded: Promise<Map<string, number>> | undefined;
 
 /**
- * The URL of each local module that V8 has loaded, kept up to date. Asking costs some 50 ms, so it is done only for
+ * When V8 loaded each local module, by URL, kept up to date. Asking costs some 50 ms, so it is done only for
  * imports that cannot be read off the source.
  */
-async function followLoads(): Promise<Set<string>> {
+async function followLoads(): Promise<Map<string, number>> {
   const session = new (await import("node:inspector")).Session();
-  const urls = new Set<string>();
+  const urls = new Map<string, number>();
   session.connect();
   session.on("Debugger.scriptParsed", ({ params: { url } }) => {
     const isLocal = url.startsWith("file:") && !url.includes("/node_modules/") && !isOwnCode(url);
-    if (isLocal && url !== Deno.mainModule) urls.add(url.replace(/[?#].*/, ""));
+    if (isLocal && url !== Deno.mainModule) urls.set(url.replace(/[?#].*/, ""), Date.now());
   });
   await new Promise((resolve) => session.post("Debugger.enable", resolve));
   await new Promise((resolve) => session.post("Debugger.setSkipAllPauses", { skip: true }, resolve));
@@ -133,7 +133,7 @@ export async function describeCode(disk: Disk, entries: readonly string[], loade
   const scan = new Scan(disk);
   for (const url of entries) if (url.startsWith("file:")) scan.addModule(url);
   const urls = scan.hasComputedImport ? await (loaded ??= followLoads()) : undefined;
-  for (const url of urls ?? []) scan.addModule(url);
+  for (const url of urls?.keys() ?? []) scan.addModule(url);
   // Only a lock file knows which version a range in a specifier stands for.
   if ([...scan.packages.keys()].some((name) => /^(npm|jsr):/.test(name))) {
     for (const name of LOCK_FILES) scan.addModule(toFileUrl(disk.absolute(name)).href);
@@ -146,10 +146,15 @@ export async function describeCode(disk: Disk, entries: readonly string[], loade
   for (const [name, version] of scan.packages) facts.push(["package", name, version]);
   const modules = [...scan.sources.keys()];
   const isStale = modules.some((path) => changedSince(disk.statNow(path, true)!, loadedAt));
+  const late = new Map<string, number>();
   const lateModules = urls && (() => {
-    // The scan adds what V8 does not tell of, such as JSON that a late module imports.
-    for (const url of urls) scan.addModule(url);
-    return [...scan.sources.keys()].slice(modules.length);
+    for (const [url, moment] of urls) {
+      const known = scan.sources.size;
+      // The scan adds what V8 does not tell of, such as JSON that a late module imports.
+      scan.addModule(url);
+      for (const path of scan.sources.size > known ? scan.sources.keys().drop(known) : []) late.set(path, moment);
+    }
+    return late;
   });
   return { facts: facts.sort((a, b) => a[1] < b[1] ? -1 : 1), modules, isStale, lateModules };
 }

@@ -41,6 +41,7 @@ export async function isIntact(cache: Cache, entry: OutputEntry, stat: Stat | un
 export class Outputs {
   readonly specs: readonly PathSpec[];
   readonly disk: Disk;
+  readonly #foundDigests = new Map<string, string>();
 
   constructor(readonly cache: Cache, readonly node: Node, readonly warn: (message: string) => void) {
     this.specs = outputSpecsOf(node);
@@ -62,11 +63,19 @@ export class Outputs {
     return snapshot;
   }
 
+  /** Notes what is in the files that are there before a run, to tell afterwards whether it has altered them. */
+  async noteFound(before: Snapshot): Promise<void> {
+    for (const path in before) {
+      const stat = this.disk.stat(path);
+      if (stat?.kind === "file") this.#foundDigests.set(path, await this.cache.digests.of(path, stat).catch(() => ""));
+    }
+  }
+
   /**
    * Whether a file that was there before may be a source that the step changes in place, as a formatter does: its inputs
    * match it, and its outputs neither mark it with `output()` nor take the whole folder.
    */
-  isSource(path: string): boolean {
+  #isSource(path: string): boolean {
     const { inputs, inputExcludes } = this.node;
     const isWhole = (spec: PathSpec) => spec.isGlob ? /\/\*\*?$/.test(spec.path) : spec.path !== path;
     return inputs.some((spec) => takesIn(spec, path)) && !isExcluded(path, inputExcludes) &&
@@ -74,7 +83,7 @@ export class Outputs {
   }
 
   #isBystander(path: string, stat: Stat, before: Snapshot): boolean {
-    return Object.hasOwn(before, path) && (isUnwritten(stat, before[path]!) || this.isSource(path));
+    return Object.hasOwn(before, path) && (isUnwritten(stat, before[path]!) || this.#isSource(path));
   }
 
   /** The paths that the last run left, with an entry where it is known what they held. */
@@ -107,24 +116,23 @@ export class Outputs {
     const left = all.filter(([path]) => !spared?.has(path));
     for (const [path] of all) this.#unlockFolder(path);
     if (left.length === 0) return;
-    const found = new Set(last!.found);
-    const saved: Partial<Record<"unknown" | "found", string>> = {};
+    const found = new Map(last!.found);
+    const altered: string[] = [];
+    let unknown: string | undefined;
     // In reverse, so that a folder comes after what is in it.
     for (const [path, entry] of left.sort(([a], [b]) => a < b ? 1 : -1)) {
       if (this.disk.stat(path)?.kind === "folder") removeIfEmpty(this.disk.absolute(path));
-      else if (found.has(path)) saved.found = await this.cache.setAside(path);
-      else if (!await this.isForeign(path, entry)) Deno.removeSync(this.disk.absolute(path));
-      else if (last!.unfinished) saved.unknown = await this.cache.setAside(path);
-      else await this.setAside(path, "was edited since this step wrote it");
+      else if (await this.isForeign(path, entry)) {
+        if (last!.unfinished) unknown = await this.cache.setAside(path);
+        else await this.setAside(path, "was edited since this step wrote it");
+      } else if (found.get(path)) altered.push(await this.cache.setAside(path));
+      else if (found.has(path)) await this.cache.setAside(path);
+      else Deno.removeSync(this.disk.absolute(path));
     }
-    const where = (copy: string) => copy.split("/", 3).join("/");
-    if (saved.unknown) this.warn(`what an interrupted run left is kept in ${where(saved.unknown)}`);
-    if (saved.found) {
-      const more = found.size > 1 ? ` and ${found.size - 1} more were` : " was";
-      this.warn(
-        `${last!.found![0]}${more} there before this step first wrote its outputs; a copy is kept in ` +
-          `${where(saved.found)}. If the step updates files in place, say .incremental()`,
-      );
+    if (unknown) this.warn(`what an interrupted run left is kept in ${unknown.split("/", 3).join("/")}`);
+    if (altered.length > 0) {
+      const more = altered.length > 1 ? `, and ${altered.length - 1} more beside it` : "";
+      this.warn(`an output was there before this step first changed it; a copy is kept as ${altered[0]}${more}`);
     }
     this.disk.forget();
   }
@@ -135,13 +143,17 @@ export class Outputs {
     if (stat?.kind === "folder" && !(stat.mode & 0o200)) Deno.chmodSync(this.disk.absolute(path), stat.mode | 0o700);
   }
 
-  /** A step that was stopped may have been in the middle of any file that it had touched. */
-  async discardWrittenSince(atStart: Snapshot, before: Snapshot): Promise<void> {
-    for (const path of this.list()) {
+  /**
+   * A step that was stopped may have been in the middle of any file that it had touched. One that has failed by itself
+   * is trusted with what is inside its folders, where an incremental tool keeps its own account.
+   */
+  async discardWrittenSince(atStart: Snapshot, before: Snapshot, wasStopped: boolean): Promise<void> {
+    const named = new Set(this.specs.map(({ path }) => path));
+    for (const path of wasStopped ? this.list() : named) {
       this.#unlockFolder(path);
       const stat = this.disk.stat(path);
       if (!stat || stat.kind === "folder" || atStart[path] === signatureOf(stat)) continue;
-      if (!Object.hasOwn(before, path)) Deno.removeSync(this.disk.absolute(path));
+      if (!Object.hasOwn(named.has(path) ? atStart : before, path)) Deno.removeSync(this.disk.absolute(path));
       else if (!this.#isBystander(path, stat, before)) await this.setAside(path, "may be half written");
     }
     this.disk.forget();
@@ -175,7 +187,11 @@ export class Outputs {
       } else if (stat.kind === "link") entries.push({ path, kind: "link", target: this.disk.linkTarget(path) });
       else entries.push(await this.#collectFile(path, stat, store && stat.size <= this.cache.maxBytes));
     }
-    const found = entries.filter(({ kind, path }) => kind !== "folder" && path in before).map(({ path }) => path);
+    const found = entries.filter(({ kind, path }) => kind !== "folder" && path in before)
+      .filter(({ path }) => !this.node.command?.depfiles.includes(path))
+      .map((entry) =>
+        [entry.path, entry.kind !== "file" || entry.digest !== this.#foundDigests.get(entry.path)] as const
+      );
     return { entries, bystanders, found: found.length > 0 ? found : undefined };
   }
 

@@ -65,8 +65,11 @@ export interface Result {
 export interface LastRun {
   /** What it left on disk, and so what flow may remove. */
   readonly owned: readonly OutputEntry[];
-  /** Those of its files that were there before it changed them. They may hold someone's work, so a copy is kept. */
-  readonly found?: readonly string[];
+  /**
+   * Those of its files that were there before it wrote them, each with whether it changed their content. They may hold
+   * someone's work, so a copy is kept.
+   */
+  readonly found?: readonly (readonly [path: string, wasAltered: boolean])[];
   /** Absent if it did not succeed. */
   readonly success?: { readonly key: string; readonly facts: readonly Fact[]; readonly result: Result };
   /** It failed, so what it left is not to be used. */

@@ -42,6 +42,8 @@ export class WatchLoop {
   /** The steps that failed or were skipped in the last run. */
   #unfinished = new Set<Task>();
   #globsMayDiffer = false;
+  /** One that has changed since the last run started. */
+  #possibleHeader: string | undefined;
 
   constructor(readonly invocation: Invocation, readonly buildfile: string, readonly signal: AbortSignal) {
     this.#disk = new Disk(dirname(buildfile));
@@ -65,7 +67,7 @@ export class WatchLoop {
     return (this.#disk.statNow(path, true)?.kind ?? "folder") === "folder";
   }
 
-  /** A compiler that fails writes no depfile, so any file may be the header that it stumbled on. */
+  /** A compiler that fails writes no depfile, so it is not known which header it stumbled on. */
   get #mayLackHeaders(): boolean {
     return this.#unfinished.values().some(({ node }) => node.command?.depfiles.length);
   }
@@ -74,7 +76,10 @@ export class WatchLoop {
     if (!this.#built || path === ANYTHING || this.#modules.has(path)) return this.#changes.add(path);
     const { interests, globs } = this.#built;
     if (interests.isProduced(path)) return;
-    if (!this.#changes.isBusy && this.#mayLackHeaders) this.#changes.add(path);
+    if (interests.mayBeHeader(path)) {
+      this.#possibleHeader = path;
+      if (!this.#changes.isBusy && this.#mayLackHeaders) this.#changes.add(path);
+    }
     const isFolder = this.#isFolderOrGone(path);
     const isNearGlob = globs.mayBeAffectedBy(path, isFolder);
     this.#globsMayDiffer ||= isNearGlob;
@@ -129,6 +134,7 @@ export class WatchLoop {
     const unfinished = this.#unfinished = new Set();
     const start = Date.now();
     this.#changes.isBusy = true;
+    this.#possibleHeader = undefined;
     try {
       using reported = await openToWrite(this.invocation, project, work, {
         session: { signal: this.signal, services: this.#services, focus },
@@ -141,10 +147,13 @@ export class WatchLoop {
       const { session } = reported;
       this.#watch(watcher, interests.learn(session), start);
       watcher.add(interests.matchedFiles(session));
-      for (const path of session.surroundings.findLateModules()) {
-        if (!interests.isProduced(path)) this.#modules.add(path);
+      for (const [path, loadedAt] of session.surroundings.findLateModules()) {
+        this.#modules.add(path);
+        // A generated one is imported at once, and only a later change is news.
+        this.#watch(watcher, [path], interests.isProduced(path) ? Infinity : loadedAt);
       }
       if (this.#mayLackHeaders) watcher.add(["**"]);
+      if (this.#mayLackHeaders && this.#possibleHeader) this.#changes.add(this.#possibleHeader);
       await nextTurn();
     } finally {
       this.#changes.isBusy = false;

@@ -102,14 +102,12 @@ export async function discover(
   }
   for (const [name, path] of laterProgramsOf(session, task)) {
     if (assessment.ingredients.tools.some((tool) => tool[1] === path) || isOutputOf(session, task, path)) continue;
-    const fact = await rediscover(session, task, ["program", name]);
-    // One that is new was made by the command itself, as in `cc test.c && ./a.out`.
-    if (!mayHaveChanged(session, path, found.startedAt)) facts.push(fact);
+    // It counts as it is now, since the command may have made it: `cc test.c && ./a.out`.
+    facts.push(await rediscover(session, task, ["program", name]));
   }
-  for (const path of task.node.command ? [] : session.surroundings.findLateModules()) {
+  for (const [path, loadedAt] of task.node.command ? [] : session.surroundings.findLateModules()) {
     facts.push(await rediscover(session, task, ["module", path]));
-    // A process loads a module once, and it is not known when.
-    if (mayHaveChanged(session, path, session.environment.loadedAt)) return `${path} changed since flow was started`;
+    if (mayHaveChanged(session, path, loadedAt)) return `${path} changed after it was imported`;
   }
   for (const path of found.bystanders) facts.push(await rediscover(session, task, ["bystander", path]));
   for (const name of session.settings.namesReadBy(task)) facts.push(await rediscover(session, task, ["setting", name]));

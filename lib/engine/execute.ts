@@ -82,6 +82,7 @@ async function attemptOnce(session: Session, task: Task, outputs: Outputs, asses
   await strays.moveAway();
   const before = outputs.snapshot(kept);
   const atStart = kept.length > 0 ? outputs.snapshot() : before;
+  await outputs.noteFound(before);
   const attempt = new Attempt(session, task, node.policy.timeout);
   const [startedAt, start] = [Date.now(), performance.now()];
   let ending: Pick<Result, "code" | "value">;
@@ -107,9 +108,8 @@ async function attemptOnce(session: Session, task: Task, outputs: Outputs, asses
   } catch (error) {
     disk.forget();
     // An incremental step would take what it has half written for its last run's work.
-    if (node.policy.incremental || (error instanceof StepError && error.wasCut)) {
-      await outputs.discardWrittenSince(atStart, before);
-    }
+    const wasStopped = error instanceof StepError && error.wasCut;
+    if (wasStopped || node.policy.incremental) await outputs.discardWrittenSince(atStart, before, wasStopped);
     if (hasRecord(node)) {
       const { entries, found } = await outputs.collect(before, false);
       records.saveLastRun(id, { owned: entries, found, failed: true });

@@ -22,7 +22,11 @@ function absentProducers({ cache: { records }, environment, ids, plan, disk }: S
   const present = plan.declared.reduce((count, node) => count + Number(records.summaries.has(ids.of({ node }))), 0);
   if (present === records.summaries.size) return undefined;
   const called = new Set([...plan.namespaces.keys()].map((scope) => scope.exportName));
-  const absent = records.originsExcept(ids.all)
+  // A builder that takes arguments may be called with others elsewhere.
+  const varied = new Set(
+    [...plan.namespaces.keys()].filter(({ args }) => args.length > 0).map((scope) => scope.exportName),
+  );
+  const absent = records.originsExcept(ids.all).filter(({ builder }) => !varied.has(builder))
     .map((origin) => ({
       ...origin,
       outputExcludes: NONE,
@@ -71,7 +75,7 @@ export function checkInputs(session: Session): void {
       if (left) {
         session.warn(
           task,
-          `the input ${path} takes in ${left.spec.path}, which a step left that is no longer in this graph`,
+          `the input ${path} takes in ${left.spec.path}, which a step left that is not in this graph now`,
         );
       }
     }

@@ -24,17 +24,24 @@ export function laterProgramsOf({ disk, values }: Session, { node }: Task): Map<
   const { template, cwd } = node.command;
   const filling = values.fillingOf(node);
   const argv = renderArgv(template, filling);
-  let folder = cwd;
-  const from = (path: string) => canonical(disk.root, path[0] === "/" ? path : `${folder}/${path}`);
+  // A `cd` may have ended with its subshell, so a script is looked for in every folder that the command has been in.
+  const folders = [cwd];
+  const from = (folder: string, path: string) => canonical(disk.root, path[0] === "/" ? path : `${folder}/${path}`);
+  const add = (word: string, mustBeExecutable: boolean) => {
+    const names = word.includes("/") ? folders.map((folder) => from(folder, word).replace(/^(?!\/)/, "./")) : [word];
+    return names.filter((name) => {
+      const path = locateProgram(disk, node, name);
+      const stat = path === undefined ? undefined : disk.follow(path);
+      return stat?.kind === "file" && (!mustBeExecutable || stat.mode & 0o111) && programs.set(name, path!);
+    }).length > 0;
+  };
   for (const words of argv ? [argv] : splitScript(renderScript(template, filling), (name) => variableOf(node, name))) {
-    if (words[0] === "cd" && words[1]) folder = from(words[1]);
+    const entered = words[0] === "cd" && words[1] ? folders.map((folder) => from(folder, words[1]!)) : [];
+    folders.push(...new Set(entered.filter((path) => !folders.includes(path) && disk.follow(path)?.kind === "folder")));
     let isAmongOptions = false;
     for (const word of words) {
       if (OPENERS.has(word) || /^\w+=|^$/.test(word)) continue;
-      const name = word.includes("/") ? from(word).replace(/^(?!\/)/, "./") : word;
-      const path = BUILTINS.has(word) || holdsSecret(word) ? undefined : locateProgram(disk, node, name);
-      const isFound = path !== undefined && disk.follow(path)?.kind === "file";
-      if (isFound) programs.set(name, path);
+      const isFound = !BUILTINS.has(word) && !holdsSecret(word) && add(word, ![".", "source"].includes(words[0]!));
       if (LAUNCHERS.has(word)) isAmongOptions = true;
       else if (isFound || !isAmongOptions) break;
     }

@@ -88,11 +88,18 @@ export async function adopt(session: Session, task: Task, assessment: Assessment
   const { records } = session.cache;
   const id = session.ids.of(task);
   const last = records.lastRun(id);
+  // What is gone from the disk needs no copy any more.
+  const kept = last?.found?.filter(([path]) => session.disk.stat(path));
+  const found = kept?.length ? kept : undefined;
   const hasOpenSet = result.outputs.some((entry) => entry.kind === "folder") ||
     outputs.specs.some((spec) => spec.isGlob);
   if (hasOpenSet) {
     const owned = last?.owned ?? [];
-    records.saveLastRun(id, { owned, unfinished: last?.unfinished ?? { token: "", before: outputs.snapshot(owned) } });
+    records.saveLastRun(id, {
+      owned,
+      found,
+      unfinished: last?.unfinished ?? { token: "", before: outputs.snapshot(owned) },
+    });
     records.commit();
   }
   const isRestored = await restore(outputs, result, last).catch((error) => {
@@ -102,8 +109,8 @@ export async function adopt(session: Session, task: Task, assessment: Assessment
   const isAsRecorded = !hasOpenSet && last?.success?.key === assessment.key &&
     JSON.stringify(last.success.result) === JSON.stringify(result);
   if (isRestored && isAsRecorded) session.unsealed.push(task);
-  else if (isRestored) recordSuccess(session, task, assessment, result);
-  else records.saveLastRun(id, { owned: [...last?.owned ?? [], ...result.outputs] });
+  else if (isRestored) recordSuccess(session, task, assessment, result, { found });
+  else records.saveLastRun(id, { owned: [...last?.owned ?? [], ...result.outputs], found });
   records.commitIfDue();
   return isRestored;
 }

@@ -56,8 +56,8 @@ export class Surroundings {
   }
 
   /** The modules that steps have imported by a computed name. Which step did is not known, so each counts for all. */
-  findLateModules(): string[] {
-    return this.code.lateModules?.().map((path) => canonical(this.session.disk.root, path)) ?? [];
+  findLateModules(): [path: string, loadedAt: number][] {
+    return Array.from(this.code.lateModules?.() ?? [], ([path, at]) => [canonical(this.session.disk.root, path), at]);
   }
 
   of(scope: Scope): SharedFacts {

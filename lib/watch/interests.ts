@@ -1,3 +1,4 @@
+import { extname } from "@std/path";
 import { findInputs } from "../engine/inputs.ts";
 import { discoveredFilesOf } from "../engine/seal.ts";
 import type { Session } from "../engine/session.ts";
@@ -16,6 +17,8 @@ export class Interests {
   /** By each folder around a plain input, since moving a folder gives one event for all in it. */
   readonly #around = new Map<string, Set<Task>>();
   readonly #globs = new Map<string, Set<Task>>();
+  /** Those of C and its kin, and those of the sources of steps with a depfile. */
+  readonly #headerEndings = new Set(".h .hh .hpp .hxx .inc .inl .ipp .tcc .def .cuh".split(" "));
   /** Files that an output matches, but that are not the step's own. */
   readonly #bystanders = new Set<string>();
 
@@ -25,6 +28,7 @@ export class Interests {
       for (const { path, isGlob } of inputs) {
         if (isGlob) remember(this.#globs, path, () => new Set()).add(task);
         else this.#add(path, task);
+        if (command?.depfiles.length && extname(path)) this.#headerEndings.add(extname(path));
       }
       // A script that is run by its path is in the key too.
       const word = command?.template.programs[0]?.[0];
@@ -67,6 +71,10 @@ export class Interests {
 
   isProduced(path: string): boolean {
     return this.work.plan.producers.holding(path).length > 0 && !this.#bystanders.has(path);
+  }
+
+  mayBeHeader(path: string): boolean {
+    return this.#headerEndings.has(extname(path));
   }
 
   /** `isFolder` is true for a folder, and for a path that is gone and may have been one. */
