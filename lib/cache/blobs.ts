@@ -3,6 +3,8 @@ import type { Disk } from "./disk.ts";
 import type { Records } from "./records.ts";
 import { sha256, sha256OfFile } from "./sha256.ts";
 
+const MOST_BYTES_AT_HAND = 32 * 1024 * 1024;
+
 export async function writeAllTo(file: Deno.FsFile, bytes: Uint8Array): Promise<void> {
   for (let at = 0; at < bytes.length;) at += await file.write(bytes.subarray(at));
 }
@@ -18,6 +20,8 @@ export function removeIfThere(path: string, options?: Deno.RemoveOptions): void 
 /** The contents of outputs, each in a file named by its SHA-256. Nothing is taken from here unverified. */
 export class Blobs {
   readonly #folders = new Set<string>();
+  readonly #atHand = new Map<string, Uint8Array<ArrayBuffer>>();
+  #bytesAtHand = 0;
 
   constructor(readonly folder: string, readonly disk: Disk, readonly records: Records) {}
 
@@ -51,6 +55,14 @@ export class Blobs {
     }
   }
 
+  /** Adds a verified blob that is about to be restored, which then need not be read and hashed again. */
+  addForRestore(digest: string, bytes: Uint8Array<ArrayBuffer>): void {
+    this.addBytes(digest, bytes);
+    if (this.#bytesAtHand + bytes.length > MOST_BYTES_AT_HAND || this.#atHand.has(digest)) return;
+    this.#atHand.set(digest, bytes);
+    this.#bytesAtHand += bytes.length;
+  }
+
   /** Adds the blob that `fill` writes to the path that it is given. */
   async add(digest: string, size: number, fill: (path: string) => Promise<void>): Promise<void> {
     if (this.has(digest, size)) return;
@@ -69,8 +81,10 @@ export class Blobs {
   async copyTo(digest: string, size: number, destination: string): Promise<boolean> {
     const source = this.pathOf(digest);
     if (size <= SMALL_FILE_BYTES) {
-      const bytes = Deno.readFileSync(source);
-      if (await sha256(bytes) === digest) {
+      const atHand = this.#atHand.get(digest);
+      if (this.#atHand.delete(digest)) this.#bytesAtHand -= size;
+      const bytes = atHand ?? Deno.readFileSync(source);
+      if (atHand || await sha256(bytes) === digest) {
         Deno.writeFileSync(destination, bytes, { createNew: true });
         return true;
       }

@@ -80,12 +80,12 @@ export class Downloader {
     for (const { digest, size } of pack.members) {
       const member = bytes.subarray(at, at += size);
       if (await sha256(member) !== digest) throw new WrongContent("holds a pack that does not match its record");
-      blobs.addBytes(digest, member);
+      blobs.addForRestore(digest, member);
     }
   }
 
   async #fetch(blob: Blob, blobs: Blobs): Promise<void> {
-    if (blob.size <= SMALL_FILE_BYTES) return blobs.addBytes(blob.digest, await this.#bytes(blob));
+    if (blob.size <= SMALL_FILE_BYTES) return blobs.addForRestore(blob.digest, await this.#bytes(blob));
     await blobs.add(blob.digest, blob.size, async (path) => {
       let file: Deno.FsFile | undefined;
       try {
