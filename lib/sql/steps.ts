@@ -58,8 +58,13 @@ function mappingOf(where: string, options: MappingOptions<Resources> & { fn: unk
   return { select, isDoneColumn, idFields, context, concurrency, fn: fn as Mapping["fn"] };
 }
 
-function addingColumns(columns: readonly ColumnSpec[]): Script {
-  return ({ table }) => columns.map(({ definition }) => sql`ALTER TABLE ${table} ADD COLUMN ${definition}`);
+function addingColumns(
+  { connection, onChange, table }: Common & { table: unknown },
+  columns: readonly ColumnSpec[],
+): Recipe {
+  const structure: Script = (names) =>
+    columns.map(({ definition }) => sql`ALTER TABLE ${names.table} ADD COLUMN ${definition}`);
+  return { connection, onChange, table, makes: "columns", columns, structure };
 }
 
 /** One or more statements make a table or view. */
@@ -80,7 +85,6 @@ export function createTableSql(options: Common & { table: Table; sql: Script; vi
 export function addColumnsSql(
   options: Common & { table: Resolves<Table>; columns: readonly Column[]; sql?: Script },
 ): TableStep {
-  const { connection, onChange, table } = options;
   const columns = asColumns(options.columns, "addColumnsSql()");
   const changes = columns.flatMap(({ name, expression }) =>
     expression ? [sql`${sql.identifier(name)} = (${expression})`] : []
@@ -89,15 +93,7 @@ export function addColumnsSql(
     ...changes.length > 0 ? [sql`UPDATE ${names.table} SET ${sql.join(changes)}`] : [],
     ...fragmentsOf(options.sql, names),
   ];
-  return declare("addColumnsSql", {
-    connection,
-    onChange,
-    table,
-    makes: "columns",
-    columns,
-    structure: addingColumns(columns),
-    script,
-  });
+  return declare("addColumnsSql", { ...addingColumns(options, columns), script });
 }
 
 /** Each selected row goes through `fn`, which yields any number of rows for a new table. With no `select`, it runs once. */
@@ -150,17 +146,9 @@ export function mapToNewColumns<In extends Row, C extends Resources>(
     fn: (row: In, context: Opened<C>, ctx: Context) => Row | Promise<Row>;
   },
 ): TableStep {
-  const { connection, onChange, table, select = ({ source }) => sql`SELECT * FROM ${source}` } = options;
+  const { select = ({ source }) => sql`SELECT * FROM ${source}` } = options;
   const columns = asColumns(options.columns, "mapToNewColumns()");
   demand(options.idFields?.length, "mapToNewColumns", "idFields, to find each row again");
   const mapping = mappingOf("mapToNewColumns", { ...options, select });
-  return declare("mapToNewColumns", {
-    connection,
-    onChange,
-    table,
-    makes: "columns",
-    columns,
-    structure: addingColumns(columns),
-    mapping,
-  });
+  return declare("mapToNewColumns", { ...addingColumns(options, columns), mapping });
 }
