@@ -27,7 +27,9 @@ function createSchema(database: DatabaseSync): void {
   const tables = Object.entries(TABLES).map(([name, columns]) =>
     `CREATE TABLE IF NOT EXISTS ${name} (${columns})${name === "digests" || name === "steps" ? " WITHOUT ROWID" : ""};`
   );
+  // A commit writes whole pages, and each step that runs makes two commits of a few short rows.
   database.exec(`
+    PRAGMA page_size = 1024;
     PRAGMA auto_vacuum = INCREMENTAL;
     PRAGMA journal_mode = WAL;
     BEGIN IMMEDIATE;
@@ -45,7 +47,7 @@ export function openDatabase(file: string): DatabaseSync {
   const database = new DatabaseSync(file);
   try {
     // In WAL mode a commit survives the death of the process without an fsync.
-    database.exec("PRAGMA busy_timeout = 30000; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 4000");
+    database.exec("PRAGMA busy_timeout = 30000; PRAGMA synchronous = NORMAL; PRAGMA wal_autocheckpoint = 16000");
     if (database.prepare("PRAGMA user_version").get()!.user_version === 0) createSchema(database);
     return database;
   } catch (error) {

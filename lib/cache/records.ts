@@ -32,8 +32,8 @@ export class Records {
   #statements = new Map<string, StatementSync>();
   #writes: [sql: string, values: Value[]][] = [];
   #summaries: Summaries | undefined;
-  /** Last runs that are not committed yet. */
-  readonly #pendingRuns = new Map<string, LastRun | undefined>();
+  /** The last runs that have been read or saved since the last commit. */
+  readonly #runs = new Map<string, LastRun | undefined>();
   #wasRepaired = false;
 
   /** Without a file, nothing is kept. */
@@ -104,13 +104,16 @@ export class Records {
   /** Whether all writes so far have reached the disk. */
   commit(): boolean {
     this.#stopReading();
-    if (this.#writes.length === 0) return this.isOnDisk;
+    if (this.#writes.length === 0) {
+      if (!this.isReadOnly) this.#runs.clear();
+      return this.isOnDisk;
+    }
     try {
       this.#prepare("BEGIN IMMEDIATE").run();
       for (const [sql, values] of this.#writes) this.#prepare(sql).run(...values);
       this.#prepare("COMMIT").run();
       this.#writes = [];
-      this.#pendingRuns.clear();
+      this.#runs.clear();
       return this.isOnDisk;
     } catch (error) {
       if (this.#database.isTransaction) this.#database.exec("ROLLBACK");
@@ -147,13 +150,15 @@ export class Records {
   }
 
   lastRun(id: string): LastRun | undefined {
-    if (this.#pendingRuns.has(id)) return this.#pendingRuns.get(id);
-    return checked(this.query("SELECT json, checksum FROM runs WHERE id = ?", id)[0], id);
+    if (!this.#runs.has(id)) {
+      this.#runs.set(id, checked(this.query("SELECT json, checksum FROM runs WHERE id = ?", id)[0], id));
+    }
+    return this.#runs.get(id);
   }
 
   /** Also breaks the step's seal. */
   saveLastRun(id: string, run: LastRun | undefined): void {
-    this.#pendingRuns.set(id, run);
+    this.#runs.set(id, run);
     if (this.summaries.get(id)?.seal) this.updateSummary(id, { seal: 0 });
     if (!run) return this.write("DELETE FROM runs WHERE id = ?", id);
     const json = JSON.stringify(run);

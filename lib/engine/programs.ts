@@ -24,6 +24,7 @@ export function laterProgramsOf({ disk, values }: Session, { node }: Task): Map<
   const { template, cwd } = node.command;
   const filling = values.fillingOf(node);
   const argv = renderArgv(template, filling);
+  if (argv && !LAUNCHERS.has(argv[0]!)) return programs;
   // A `cd` may have ended with its subshell, so a script is looked for in every folder that the command has been in.
   const folders = [cwd];
   const from = (folder: string, path: string) => canonical(disk.root, path[0] === "/" ? path : `${folder}/${path}`);

@@ -111,10 +111,16 @@ export function takesEarlierResults({ policy, outputs, behavior }: Node): boolea
   return policy.cache === true || (outputs.length > 0 && !policy.writes);
 }
 
+/** The last run's comes first, since it is at hand. */
+function* storedResults({ cache }: Session, { key, last }: Assessment): Generator<Result> {
+  if (last?.success?.key === key) yield last.success.result;
+  yield* cache.records.resultsFor(key);
+}
+
 /** Stored results that could be put in place. */
 export async function* restorableResults(session: Session, task: Task, assessment: Assessment, outputs: Outputs) {
   if (!takesEarlierResults(task.node)) return;
-  for (const result of session.cache.records.resultsFor(assessment.key)) {
+  for (const result of storedResults(session, assessment)) {
     const isUsable = hasBlobs(session.cache, result.outputs) && staysInBounds(outputs, result) &&
       isReachable(outputs, result);
     if (isUsable && await holds(session, task, assessment, result)) yield result;

@@ -107,7 +107,7 @@ export async function adopt(session: Session, task: Task, assessment: Assessment
     return false;
   });
   const isAsRecorded = !hasOpenSet && last?.success?.key === assessment.key &&
-    JSON.stringify(last.success.result) === JSON.stringify(result);
+    last.success.result === result;
   if (isRestored && isAsRecorded) session.unsealed.push(task);
   else if (isRestored) recordSuccess(session, task, assessment, result, { found });
   else records.saveLastRun(id, { owned: [...last?.owned ?? [], ...result.outputs], found });

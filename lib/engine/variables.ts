@@ -1,7 +1,8 @@
 import { resolve } from "@std/path";
 import type { Disk } from "../cache/disk.ts";
 import type { Node } from "../graph/node.ts";
-import { ancestorsOf, canonical, isOutside } from "../util/paths.ts";
+import { remember } from "../util/collections.ts";
+import { ancestorsOf, canonical, childOf, isOutside } from "../util/paths.ts";
 
 /** These say where or how a run takes place, not what it makes. */
 const NEVER_IN_KEY = new Set(["PWD", "OLDPWD", "MAKEFLAGS", "MFLAGS", "CARGO_MAKEFLAGS", "MAKELEVEL"]);
@@ -24,23 +25,26 @@ export function searchPathOf(disk: Disk, { policy, command }: Node): string {
   const given = policy.env?.PATH;
   return disk.derive(given === undefined ? cwd : `${cwd}\0${given}`, () => {
     const folders = isOutside(cwd) || cwd === "." ? ["."] : [cwd, ...ancestorsOf(cwd), "."];
-    const bins = folders.map((folder) => resolve(disk.root, folder, "node_modules/.bin"))
-      .filter((bin) => disk.follow(canonical(disk.root, bin))?.kind === "folder");
+    const bins = folders.map((folder) => childOf(folder, "node_modules/.bin"))
+      .filter((bin) => disk.follow(bin)?.kind === "folder").map((bin) => resolve(disk.root, bin));
     return [...bins, given ?? Deno.env.get("PATH") ?? "/usr/local/bin:/usr/bin:/bin"].join(":");
   });
 }
+
+/** Where a word may be on PATH. The files are looked at anew after every step, but need not be spelled anew. */
+const candidates = new Map<string, string[]>();
 
 /** The file that a command's word starts, or undefined if there is none. */
 export function findProgram(disk: Disk, node: Node, word: string): string | undefined {
   const { cwd } = node.command!;
   const from = (path: string) => canonical(disk.root, path[0] === "/" ? path : `${cwd}/${path}`);
   if (word.includes("/")) return from(word);
-  return disk.derive(
-    `which\0${word}\0${cwd}\0${node.policy.env?.PATH}`,
-    () =>
-      searchPathOf(disk, node).split(":").map((folder) => from(`${folder || "."}/${word}`)).find((path) => {
-        const stat = disk.follow(path);
-        return stat?.kind === "file" && (stat.mode & 0o111) !== 0;
-      }),
-  );
+  return disk.derive(`which\0${word}\0${cwd}\0${node.policy.env?.PATH}`, () => {
+    const folders = searchPathOf(disk, node);
+    const spell = () => folders.split(":").map((folder) => from(`${folder || "."}/${word}`));
+    return remember(candidates, `${word}\0${cwd}\0${disk.root}\0${folders}`, spell).find((path) => {
+      const stat = disk.follow(path);
+      return stat?.kind === "file" && (stat.mode & 0o111) !== 0;
+    });
+  });
 }
