@@ -2,7 +2,9 @@ import { assertEquals } from "@std/assert";
 import { freePort, includes, isAlive, lacks, test, ts, until } from "./support/project.ts";
 
 const IDLE = "watching for changes";
-const holds = (p, name, text) => until(() => p.has(name) && p.read(name) === text, () => `${name} to hold ${text}`);
+/** An output is away for a moment in each run. */
+const holds = (p, name, text) =>
+  until(async () => await Deno.readTextFile(p.path(name)).catch(() => {}) === text, `${name} to hold ${text}`);
 
 async function watch(p, line = "") {
   const running = p.start(`watch ${line}`);

@@ -67,7 +67,11 @@ export function checkInputs(session: Session): void {
     }
     for (const input of absent ? task.node.inputs : NONE) {
       const { path } = input;
-      const matches = (input.isGlob ? absent!.matching(path).filter(({ certain }) => certain) : absent!.touching(path))
+      const matches = (input.isGlob
+        ? absent!.matching(path).filter(({ node, certain }) =>
+          certain || !node.isGone
+        )
+        : absent!.touching(path))
         .filter(({ spec }) => spec.path !== path && !isExcluded(spec.path, task.node.inputExcludes));
       const match = input.isGlob && matches.find(({ node, spec }) => !node.isGone && disk.stat(spec.path));
       if (match) session.warn(task, `${match.spec.path} ${advice(match.node)} to keep it up to date.`);
