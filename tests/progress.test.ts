@@ -70,7 +70,7 @@ test("on a terminal delete asks, and an interactive step reads the keyboard", as
     await terminal.type(`clear; $FLOW delete; echo ended ${answer}`);
     await until(async () => (await terminal.screen()).trimEnd().endsWith("[y/N]"));
     await terminal.type(answer);
-    await terminal.shows(outcome);
+    includes(await terminal.shows(`\nended ${answer}`), outcome);
     assertEquals(p.has("o"), answer === "n");
   }
 }, { needs: ["tmux"] });

@@ -1,7 +1,7 @@
 // A throwaway project, and flow run on it as a real process.
 import { assert, assertEquals } from "@std/assert";
 import { dirname, fromFileUrl } from "@std/path";
-import { PATH, Running } from "./processes.ts";
+import { PATH, Running, until } from "./processes.ts";
 
 export { freePort, PATH, until } from "./processes.ts";
 
@@ -180,7 +180,8 @@ export class Project {
   async [Symbol.asyncDispose]() {
     for (const running of this.#started) await running.kill();
     new Deno.Command("chmod", { args: ["-R", "u+rwX", this.home] }).outputSync();
-    Deno.removeSync(this.home, { recursive: true });
+    // What a killed process or a closed terminal has left running may still be writing.
+    await until(() => Deno.remove(this.home, { recursive: true }).then(() => true, () => false), `${this.home} to go`);
   }
 }
 
