@@ -14,7 +14,7 @@ import { isUnwritten, sameStat, signatureOf, type Stat } from "./stat.ts";
 /** Stat signatures by path. */
 export type Snapshot = Readonly<Record<string, string>>;
 
-export interface Collected {
+interface Collected {
   readonly entries: OutputEntry[];
   readonly bystanders: string[];
   readonly found: LastRun["found"];

@@ -64,8 +64,10 @@ function checkFolders({ plan, disk }: Session, task: Task): void {
     if (isGlob || isFolder || disk.stat(path)?.kind !== "folder" || !looksLikeFile(path)) continue;
     const reachesIn = ({ node }: Task) =>
       node.inputs.some((spec) => spec.isGlob && mayEnter(spec.path, path)) && !isExcluded(path, node.inputExcludes);
+    const readers = plan.tasks.filter(reachesIn);
+    if (readers.length === 0) continue;
     const related = closure([task], predecessorsOf).union(closure([task], successorsOf(plan.vertices)));
-    const reader = plan.tasks.find((other) => !related.has(other) && reachesIn(other));
+    const reader = readers.find((other) => !related.has(other));
     if (!reader) continue;
     throw new StepError(
       `its output ${path} is a folder, which ${reader.name} reads but did not wait for\nDeclare it as "${path}/".`,

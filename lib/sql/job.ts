@@ -135,6 +135,11 @@ export class Job {
   }
 }
 
+/** Whether a step marks its rows, and so can go on where it has stopped. */
+export function hasMarks({ mapping }: Recipe): boolean {
+  return mapping?.isDoneColumn !== undefined;
+}
+
 export function addedColumnsOf({ makes, columns }: Recipe): string[] | undefined {
   return makes === "columns" ? columns.map(({ name }) => name) : undefined;
 }

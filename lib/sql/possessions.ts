@@ -7,7 +7,7 @@ export async function digestOf(text: string): Promise<string> {
   return new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text))).toHex();
 }
 
-export function markColumnOf({ borrowedMark, columns }: Possession): string {
+function markColumnOf({ borrowedMark, columns }: Possession): string {
   return borrowedMark ?? columns![0]!;
 }
 

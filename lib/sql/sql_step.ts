@@ -1,7 +1,7 @@
 import { type Context, input, Step } from "../../mod.ts";
 import { addressOf, connect, isAbsent } from "./address.ts";
 import { isSource, sql } from "./fragment.ts";
-import { addedColumnsOf, Job, Mentions, type Recipe, tablesOf } from "./job.ts";
+import { addedColumnsOf, hasMarks, Job, Mentions, type Recipe, tablesOf } from "./job.ts";
 import { describePossession, type Entry, Ledger } from "./ledger.ts";
 import { checkSelect, hasPendingRows, mapRows } from "./mapper.ts";
 import { Possessions } from "./possessions.ts";
@@ -63,7 +63,7 @@ class SqlStep extends Step<unknown[], Table> {
    */
   async #upstream(ctx: Context): Promise<Upstream> {
     const found = new Map<string, { name: string; version: string }>();
-    const isResumable = this.#recipe.mapping?.isDoneColumn !== undefined;
+    const isResumable = hasMarks(this.#recipe);
     const read = new Map<string, { ledger: Ledger; all: Entry[] }>();
     for (const [name, stamp] of this.#recipe.makes === "view" ? [] : Object.entries(ctx.stamps)) {
       const step = declared.find((other) => other.name === name);
@@ -123,7 +123,7 @@ class SqlStep extends Step<unknown[], Table> {
     if (await isAbsent(job.address)) return false;
     const ledger = new Ledger(await connect(ctx, job.address));
     const { entry, presence, change, isStuck } = await standingOf(ledger, job, await this.#upstream(ctx));
-    const isResumable = this.#recipe.mapping?.isDoneColumn !== undefined;
+    const isResumable = hasMarks(this.#recipe);
     if (!entry && (presence !== "all" || isResumable)) return false;
     if (!entry) {
       ctx.log.warn(
@@ -146,7 +146,7 @@ class SqlStep extends Step<unknown[], Table> {
   async execute(ctx: Context, ...args: unknown[]): Promise<Table> {
     const job = this.#job(ctx, args);
     const { mapping } = this.#recipe;
-    const isResumable = mapping?.isDoneColumn !== undefined;
+    const isResumable = hasMarks(this.#recipe);
     const connection = await connect(ctx, job.address);
     const ledger = new Ledger(connection);
     await ledger.setUp(job.target.schema);

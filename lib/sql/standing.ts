@@ -1,5 +1,5 @@
 import { FlowError } from "../../mod.ts";
-import type { Job } from "./job.ts";
+import { hasMarks, type Job } from "./job.ts";
 import { describePossession, type Entry, type Ledger, type Possession } from "./ledger.ts";
 import { digestOf, Possessions } from "./possessions.ts";
 import { essenceOf, quote, quoteTable } from "./render.ts";
@@ -64,7 +64,7 @@ export async function standingOf(ledger: Ledger, job: Job, upstream: Upstream): 
     return { ...standing, change, isStuck };
   }
   // A step that is new before it has changed its data too, unless this one takes new rows as they come.
-  const isResumable = job.recipe.mapping?.isDoneColumn !== undefined;
+  const isResumable = hasMarks(job.recipe);
   const changed = [...upstream].find(([key, { version }]) =>
     (entry.upstream[key] ?? (isResumable ? version : "")) !== version
   );
