@@ -149,3 +149,15 @@ test("a name that is not UTF-8 is refused where it would count", async (p) => {
   await p.run();
   includes((await p.run("glob=src/*", { code: 1 })).err, ".txt is not UTF-8");
 }, { needs: ["/proc"] });
+
+test("a step's own delete() does not make flow forget which files were there first", async (p) => {
+  p.build(
+    ts`class Append extends Step { execute() { Deno.writeTextFileSync("d/hand", "made", { append: true }); } delete() {} }
+    new Append().outputs("d");`,
+    { "d/hand": "mine " },
+  );
+  await p.run();
+  const { err } = await p.flow("redo --yes");
+  includes(err, "kept as");
+  assertEquals(p.read(/kept as (\S+)/.exec(err)[1]), "mine made");
+});

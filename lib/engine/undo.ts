@@ -59,7 +59,7 @@ async function undoOne(session: Session, task: Task): Promise<boolean> {
   session.options.memory?.delete(node);
   if (node.behavior.delete) {
     const args = session.values.argsOf(task);
-    recordStart(session, task, last && { owned: last.owned });
+    recordStart(session, task, last && { owned: last.owned, found: last.found });
     await callHook(session, task, (ctx) => node.behavior.delete!(ctx, ...args));
     session.disk.forget();
     return true;
