@@ -1,6 +1,6 @@
 import { assert, assertEquals } from "@std/assert";
 import { createHash } from "node:crypto";
-import { decodeActionResult, encodeActionResult } from "../lib/cache/remote/action_result.ts";
+import { decodeActionResult, encodeActionResult } from "../lib/store/remote/action_result.ts";
 import { freePort, includes, lacks, test, ts } from "./support/project.ts";
 import { startNginx } from "./support/servers.ts";
 

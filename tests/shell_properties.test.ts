@@ -1,6 +1,6 @@
 import { assert, assertEquals } from "@std/assert";
 import * as fc from "fast-check";
-import { parseDepfile } from "../lib/cache/depfile.ts";
+import { parseDepfile } from "../lib/decide/depfile.ts";
 import { checkSlot, renderArgv, renderScript } from "../lib/shell/render.ts";
 import { parseTemplate } from "../lib/shell/template.ts";
 import { test } from "./support/project.ts";

@@ -9,13 +9,18 @@ const LAYERS = [
   "project",
   "api",
   "report",
-  "engine",
-  "cache",
+  "core",
   "process",
   "graph",
   "shell",
   "util",
 ];
+
+const CORE = ["run", "runners", "decide", "workspace", "store", "disk"];
+
+function layerOf(file) {
+  return CORE.includes(file.split("/")[1]) ? "core" : file.split("/")[1];
+}
 
 function* filesIn(folder) {
   for (const { name, isDirectory } of Deno.readDirSync(`${ROOT}/${folder}`)) {
@@ -33,18 +38,18 @@ function importsOf(file) {
 
 Deno.test("imports point down the layers, and flow/sql uses only the public API", () => {
   for (const file of filesIn("lib")) {
-    const layer = file.split("/")[1];
+    const layer = layerOf(file);
     for (const imported of importsOf(file)) {
       const isAllowed = layer === "sql"
         ? imported === "mod.ts" || imported.startsWith("lib/sql/")
-        : LAYERS.indexOf(imported.split("/")[1]) >= LAYERS.indexOf(layer) && LAYERS.includes(layer);
+        : LAYERS.indexOf(layerOf(imported)) >= LAYERS.indexOf(layer) && LAYERS.includes(layer);
       assert(isAllowed, `${file} imports ${imported}`);
     }
   }
 });
 
 Deno.test("the graph layer does no I/O, and the engine prints nothing", () => {
-  for (const file of [...filesIn("lib/graph"), ...filesIn("lib/engine")]) {
+  for (const file of [...filesIn("lib/graph"), ...CORE.flatMap((name) => [...filesIn(`lib/${name}`)])]) {
     const forbidden = file.startsWith("lib/graph") ? /Deno\.(?!inspect)|console\./ : /console\.(log|error)\(/;
     assertEquals(forbidden.exec(Deno.readTextFileSync(`${ROOT}/${file}`))?.[0], undefined, file);
   }

@@ -1,4 +1,4 @@
-import { encodeComparable } from "../cache/value_codec.ts";
+import { encodeComparable } from "../store/value_codec.ts";
 import { type Config, configOf } from "../graph/config.ts";
 import { linkOf } from "../graph/links.ts";
 import { defaultLabel, nameMembers } from "../graph/names.ts";

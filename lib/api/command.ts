@@ -1,5 +1,5 @@
-import { commandRunners, type Context } from "../engine/context.ts";
-import type { CommandResult } from "../engine/transcript.ts";
+import { commandRunners, type Context } from "../runners/context.ts";
+import type { CommandResult } from "../runners/transcript.ts";
 import { atomsOf, type CommandSpec, Mark } from "../graph/node.ts";
 import { FlowError } from "../util/errors.ts";
 import { canonical } from "../util/paths.ts";

@@ -1,6 +1,6 @@
-import { Disk } from "../cache/disk.ts";
-import { expandAll } from "../cache/expand.ts";
-import { currentActivity } from "../engine/guard.ts";
+import { Disk } from "../disk/disk.ts";
+import { expandAll } from "../disk/expand.ts";
+import { currentActivity } from "../runners/guard.ts";
 import { linkOf } from "../graph/links.ts";
 import { Mark, type Node, type PathSpec } from "../graph/node.ts";
 import { append, NONE } from "../util/collections.ts";

@@ -1,4 +1,4 @@
-import type { Context } from "../engine/context.ts";
+import type { Context } from "../runners/context.ts";
 import { holdsLink } from "../graph/links.ts";
 import { FlowError } from "../util/errors.ts";
 import { misplaced, type Resolves } from "./source.ts";

@@ -1,4 +1,4 @@
-import { currentActivity } from "../engine/guard.ts";
+import { currentActivity } from "../runners/guard.ts";
 import { convert } from "../graph/config.ts";
 import type { Scope } from "../graph/scope.ts";
 import { FlowError } from "../util/errors.ts";

@@ -1,4 +1,4 @@
-import { Disk } from "../cache/disk.ts";
+import { Disk } from "../disk/disk.ts";
 import type { Link } from "../graph/links.ts";
 import { makePlan, type Plan } from "../graph/plan.ts";
 import { configure } from "./building.ts";

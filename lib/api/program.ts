@@ -1,4 +1,4 @@
-import type { Environment } from "../engine/environment.ts";
+import type { Environment } from "../decide/environment.ts";
 import type { Config } from "../graph/config.ts";
 import { Scope } from "../graph/scope.ts";
 import { FlowError } from "../util/errors.ts";

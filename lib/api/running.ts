@@ -1,10 +1,10 @@
-import type { Failure } from "../engine/events.ts";
-import { currentActivity } from "../engine/guard.ts";
-import { Memory } from "../engine/memory.ts";
-import { checkBeforeRun } from "../engine/preflight.ts";
-import { runSelected } from "../engine/run.ts";
-import type { Session } from "../engine/session.ts";
-import { ifKnown } from "../engine/values.ts";
+import type { Failure } from "../runners/events.ts";
+import { currentActivity } from "../runners/guard.ts";
+import { Memory } from "../run/memory.ts";
+import { checkBeforeRun } from "../run/preflight.ts";
+import { runSelected } from "../run/run.ts";
+import type { Session } from "../run/session.ts";
+import { ifKnown } from "../decide/values.ts";
 import type { Link } from "../graph/links.ts";
 import { allNodesOf } from "../graph/lookup.ts";
 import type { Plan } from "../graph/plan.ts";
@@ -73,7 +73,7 @@ async function takeTurn(plan: Plan): Promise<Disposable> {
 async function act(session: Session, link: Link, action: "run" | "delete" | "redo"): Promise<unknown> {
   if (action !== "run") {
     if (action === "redo") await checkBeforeRun(session);
-    const { undoSelected } = await import("../engine/undo.ts");
+    const { undoSelected } = await import("../run/undo.ts");
     const outcome = await undoSelected(session, { confirm: () => true });
     if (typeof outcome === "object") throw errorFor(outcome);
     if (action === "delete") return undefined;

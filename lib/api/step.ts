@@ -1,4 +1,4 @@
-import type { Context } from "../engine/context.ts";
+import type { Context } from "../runners/context.ts";
 import type { Config } from "../graph/config.ts";
 import { LINK, linkOf } from "../graph/links.ts";
 import { currentName, rename } from "../graph/names.ts";

@@ -1,6 +1,6 @@
-import { auditStep, type Findings } from "../engine/audit.ts";
-import { runSelected } from "../engine/run.ts";
-import type { Session } from "../engine/session.ts";
+import { auditStep, type Findings } from "../run/audit.ts";
+import { runSelected } from "../run/run.ts";
+import type { Session } from "../run/session.ts";
 import { checkStrace, traced } from "../process/strace.ts";
 import { print } from "../report/streams.ts";
 import { paint, plural, printable } from "../report/style.ts";

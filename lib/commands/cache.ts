@@ -1,9 +1,9 @@
 import { format } from "@std/fmt/bytes";
 import { dirname } from "@std/path";
-import { Cache, CACHE_FOLDER } from "../cache/cache.ts";
-import { Disk } from "../cache/disk.ts";
-import { newLockRequest } from "../cache/lock.ts";
-import { clear, collectGarbage, statsOf, verify } from "../cache/upkeep.ts";
+import { Cache, CACHE_FOLDER } from "../store/store.ts";
+import { Disk } from "../disk/disk.ts";
+import { newLockRequest } from "../store/lock.ts";
+import { clear, collectGarbage, statsOf, verify } from "../store/upkeep.ts";
 import { findBuildfile } from "../project/project.ts";
 import { readSettings } from "../project/settings.ts";
 import { warningLine } from "../report/errors.ts";

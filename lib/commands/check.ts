@@ -1,6 +1,6 @@
 import { fromFileUrl } from "@std/path";
-import { checkInputs } from "../engine/preflight.ts";
-import { setUp } from "../engine/run.ts";
+import { checkInputs } from "../run/preflight.ts";
+import { setUp } from "../run/run.ts";
 import type { Project } from "../project/project.ts";
 import { SETTINGS_FILE } from "../project/settings.ts";
 import { everyParameterOf } from "../project/targets.ts";

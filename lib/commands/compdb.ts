@@ -1,11 +1,11 @@
 import { basename, resolve } from "@std/path";
-import { commandOf } from "../engine/perform.ts";
-import { recallValues } from "../engine/preflight.ts";
-import type { Session } from "../engine/session.ts";
+import { commandOf } from "../run/perform.ts";
+import { recallValues } from "../run/preflight.ts";
+import type { Session } from "../run/session.ts";
 import type { Task } from "../graph/task.ts";
 import { print } from "../report/streams.ts";
 import { plural } from "../report/style.ts";
-import { variableOf } from "../engine/variables.ts";
+import { variableOf } from "../decide/variables.ts";
 import { splitScript } from "../shell/split.ts";
 import { redact } from "../util/secrets.ts";
 import type { Invocation } from "./invocation.ts";

@@ -1,4 +1,4 @@
-import { type Loss, lossesIn, undoSelected } from "../engine/undo.ts";
+import { type Loss, lossesIn, undoSelected } from "../run/undo.ts";
 import type { Project } from "../project/project.ts";
 import type { Work } from "../project/targets.ts";
 import type { Reported } from "../report/reporting.ts";

@@ -1,7 +1,7 @@
-import { callHook } from "../engine/attempt.ts";
-import { commandOf } from "../engine/perform.ts";
-import { addDiscovered, recallValues } from "../engine/preflight.ts";
-import type { Session } from "../engine/session.ts";
+import { callHook } from "../runners/attempt.ts";
+import { commandOf } from "../run/perform.ts";
+import { addDiscovered, recallValues } from "../run/preflight.ts";
+import type { Session } from "../run/session.ts";
 import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
 import { tagsOf } from "../graph/select.ts";

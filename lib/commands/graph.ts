@@ -1,4 +1,4 @@
-import { forecast } from "../engine/forecast.ts";
+import { forecast } from "../run/forecast.ts";
 import type { Task } from "../graph/task.ts";
 import { type Freshness, pictureOf } from "../report/picture.ts";
 import { toDot, toMermaid, toSvg } from "../report/picture_formats.ts";

@@ -1,5 +1,5 @@
 import { dirname } from "@std/path";
-import { CACHE_FOLDER } from "../cache/cache.ts";
+import { CACHE_FOLDER } from "../store/store.ts";
 import { findBuildfile } from "../project/project.ts";
 import { listLogs } from "../report/log_file.ts";
 import { print } from "../report/streams.ts";

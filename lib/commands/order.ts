@@ -1,4 +1,4 @@
-import { addDiscovered } from "../engine/preflight.ts";
+import { addDiscovered } from "../run/preflight.ts";
 import { dependenciesOf } from "../graph/task.ts";
 import { print } from "../report/streams.ts";
 import { printable } from "../report/style.ts";

@@ -1,5 +1,5 @@
-import { checkBeforeRun } from "../engine/preflight.ts";
-import { runSelected } from "../engine/run.ts";
+import { checkBeforeRun } from "../run/preflight.ts";
+import { runSelected } from "../run/run.ts";
 import { preview, undo } from "./delete.ts";
 import type { Invocation } from "./invocation.ts";
 import { actOn, statusOf } from "./runner.ts";

@@ -1,4 +1,4 @@
-import { runSelected } from "../engine/run.ts";
+import { runSelected } from "../run/run.ts";
 import type { Invocation } from "./invocation.ts";
 import { actOn, statusOf } from "./runner.ts";
 import { withWork } from "./work.ts";

@@ -1,6 +1,6 @@
 import { plain } from "../graph/config.ts";
-import type { RunReport } from "../engine/run.ts";
-import type { Session, SessionOptions } from "../engine/session.ts";
+import type { RunReport } from "../run/run.ts";
+import type { Session, SessionOptions } from "../run/session.ts";
 import type { Task } from "../graph/task.ts";
 import type { Executor } from "../process/executor.ts";
 import { Interrupt } from "../process/interrupt.ts";
@@ -35,7 +35,7 @@ async function openRemote(flags: Flags, { settings: { cache } }: Project, signal
   if (!url) return undefined;
   const isReadOnly = flags["remote-read-only"] || cache.isRemoteReadOnly ||
     !/^(|0|false|no|off)$/i.test(Deno.env.get("FLOW_REMOTE_CACHE_READ_ONLY") ?? "");
-  return new (await import("../cache/remote/remote_cache.ts")).RemoteCache(url, isReadOnly, signal);
+  return new (await import("../store/remote/remote_cache.ts")).RemoteCache(url, isReadOnly, signal);
 }
 
 /** The jobserver of a make around flow, or else one of flow's own if a step wants to share. */

@@ -1,9 +1,9 @@
 import { dirname, resolve, toFileUrl } from "@std/path";
-import { describeCode } from "../cache/code.ts";
-import { Disk } from "../cache/disk.ts";
-import { changedSince } from "../cache/stat.ts";
-import { runSelected } from "../engine/run.ts";
-import { Services } from "../engine/services.ts";
+import { describeCode } from "../decide/code.ts";
+import { Disk } from "../disk/disk.ts";
+import { changedSince } from "../disk/stat.ts";
+import { runSelected } from "../run/run.ts";
+import { Services } from "../runners/services.ts";
 import type { Task } from "../graph/task.ts";
 import type { Project } from "../project/project.ts";
 import { readSettings, SETTINGS_FILE } from "../project/settings.ts";

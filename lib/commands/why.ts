@@ -1,4 +1,4 @@
-import { type Forecast, forecast } from "../engine/forecast.ts";
+import { type Forecast, forecast } from "../run/forecast.ts";
 import { print } from "../report/streams.ts";
 import { paint, plural, printable } from "../report/style.ts";
 import { limited } from "../report/terminal.ts";

@@ -1,5 +1,5 @@
 import { resolve } from "@std/path";
-import { type RunArguments, yesterday } from "../engine/environment.ts";
+import { type RunArguments, yesterday } from "../decide/environment.ts";
 import type { Link } from "../graph/links.ts";
 import { findBuildfile, loadProject, type Project } from "../project/project.ts";
 import { PARAMETER_PREFIX } from "../project/settings.ts";

@@ -1,7 +1,7 @@
 import { basename, dirname, resolve, toFileUrl } from "@std/path";
 import { build, type Variant, variants } from "../api/building.ts";
 import { program } from "../api/program.ts";
-import type { Environment } from "../engine/environment.ts";
+import type { Environment } from "../decide/environment.ts";
 import { type Link, linkOf } from "../graph/links.ts";
 import type { Group } from "../graph/scope.ts";
 import { FlowError } from "../util/errors.ts";

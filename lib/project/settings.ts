@@ -1,5 +1,5 @@
 import type { Host } from "../api/program.ts";
-import type { RunArguments } from "../engine/environment.ts";
+import type { RunArguments } from "../decide/environment.ts";
 import { type Config, Setting } from "../graph/config.ts";
 import { FlowError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";

@@ -1,4 +1,4 @@
-import { type Failure, StepError } from "../engine/events.ts";
+import { type Failure, StepError } from "../runners/events.ts";
 import { FlowError, messageOf } from "../util/errors.ts";
 import { placeOf, userFrames } from "../util/places.ts";
 import { paint, printable } from "./style.ts";

@@ -1,4 +1,4 @@
-import type { RunEvent } from "../engine/events.ts";
+import type { RunEvent } from "../runners/events.ts";
 import { messageOf } from "../util/errors.ts";
 import { write } from "./streams.ts";
 

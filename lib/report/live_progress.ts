@@ -1,4 +1,4 @@
-import type { RunEvent } from "../engine/events.ts";
+import type { RunEvent } from "../runners/events.ts";
 import type { Task } from "../graph/task.ts";
 import { type ProgressState, renderProgress } from "./progress_view.ts";
 import type { Overlay, Screen } from "./screen.ts";

@@ -1,5 +1,5 @@
 import { stripAnsiCode } from "@std/fmt/colors";
-import type { RunEvent } from "../engine/events.ts";
+import type { RunEvent } from "../runners/events.ts";
 import type { Task } from "../graph/task.ts";
 import { decode, encode, writeAll } from "../util/bytes.ts";
 import { remember } from "../util/collections.ts";

@@ -1,6 +1,6 @@
-import type { Listener } from "../engine/events.ts";
-import { bindToStep } from "../engine/guard.ts";
-import { Session, type SessionOptions } from "../engine/session.ts";
+import type { Listener } from "../runners/events.ts";
+import { bindToStep } from "../runners/guard.ts";
+import { Session, type SessionOptions } from "../run/session.ts";
 import { remember } from "../util/collections.ts";
 import { printJsonLine } from "./json_lines.ts";
 import type { LiveProgress } from "./live_progress.ts";

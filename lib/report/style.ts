@@ -1,4 +1,4 @@
-import type { Status } from "../engine/events.ts";
+import type { Status } from "../runners/events.ts";
 import type { Stream } from "../process/executor.ts";
 
 let chosen: boolean | undefined;

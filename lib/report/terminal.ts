@@ -1,4 +1,4 @@
-import type { Counts, Failure, RunEvent, Status } from "../engine/events.ts";
+import type { Counts, Failure, RunEvent, Status } from "../runners/events.ts";
 import type { Task } from "../graph/task.ts";
 import { messageOf } from "../util/errors.ts";
 import { placeOf } from "../util/places.ts";

@@ -1,4 +1,4 @@
-import type { RunEvent } from "../engine/events.ts";
+import type { RunEvent } from "../runners/events.ts";
 import type { Plan } from "../graph/plan.ts";
 import { isTask, predecessorsOf, type Task, type Vertex } from "../graph/task.ts";
 import { redact } from "../util/secrets.ts";

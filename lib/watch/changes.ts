@@ -1,7 +1,7 @@
-import { SMALL_FILE_BYTES } from "../cache/digests.ts";
-import type { Disk } from "../cache/disk.ts";
-import { fingerprintOf } from "../cache/fingerprint.ts";
-import { signatureOf } from "../cache/stat.ts";
+import { SMALL_FILE_BYTES } from "../store/digests.ts";
+import type { Disk } from "../disk/disk.ts";
+import { fingerprintOf } from "../store/fingerprint.ts";
+import { signatureOf } from "../disk/stat.ts";
 import { onAbort, sleep } from "../util/timers.ts";
 
 /** A save is several events, and a checkout is many: they are gathered until there is a lull. */

@@ -1,6 +1,6 @@
 import { findFiles } from "../api/files.ts";
 import { program } from "../api/program.ts";
-import { Disk } from "../cache/disk.ts";
+import { Disk } from "../disk/disk.ts";
 import { type Scope, walk } from "../graph/scope.ts";
 import { covers, mayEnter } from "../util/glob.ts";
 import { canonical } from "../util/paths.ts";

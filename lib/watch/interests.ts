@@ -1,7 +1,7 @@
 import { extname } from "@std/path";
-import { findInputs } from "../engine/inputs.ts";
-import { discoveredFilesOf } from "../engine/seal.ts";
-import type { Session } from "../engine/session.ts";
+import { findInputs } from "../decide/inputs.ts";
+import { discoveredFilesOf } from "../decide/seal.ts";
+import type { Session } from "../run/session.ts";
 import type { PathSpec } from "../graph/node.ts";
 import { isExcluded } from "../graph/producers.ts";
 import type { Task } from "../graph/task.ts";

@@ -1,4 +1,4 @@
-import type { Disk } from "../cache/disk.ts";
+import type { Disk } from "../disk/disk.ts";
 import { branchesOf, isGlob, isName } from "../util/glob.ts";
 import { canonical, childOf, isOutside, parentOf } from "../util/paths.ts";
 

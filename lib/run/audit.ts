@@ -1,0 +1,90 @@
+import type { Node } from "../graph/node.ts";
+import { closure, type Task } from "../graph/task.ts";
+import type { Accesses } from "../process/strace.ts";
+import { canonical, isOutside } from "../util/paths.ts";
+import { isOutputOf, readDepfiles } from "../decide/discovery.ts";
+import { ingredientsOf } from "../decide/ingredients.ts";
+import { laterProgramsOf } from "../decide/programs.ts";
+import type { Session } from "./session.ts";
+
+/** What a command has done that its step does not declare. */
+export interface Findings {
+  readonly task: Task;
+  readonly reads: string[];
+  readonly writes: string[];
+  /** Files that it reads and then writes over, as a formatter does. As outputs, they would be removed before a run. */
+  readonly rewrites: string[];
+  /** Outputs of other steps that it reads, but that are not sure to be there first or to count towards its key. */
+  readonly takes: { path: string; from: string; hasEdge: boolean }[];
+}
+
+/** Packages and git's own files are not the project's to declare. */
+function isProjectFile(path: string): boolean {
+  return !isOutside(path) && !/(^|\/)(\.git|\.flowcache|node_modules)(\/|$)/.test(path);
+}
+
+/** The files that the key covers, both as declared and as the system reports them, with links resolved. */
+function coveredBy(session: Session, task: Task): { declared: Set<string>; discovered: Set<string> } {
+  const { root } = session.disk;
+  const withTargets = (paths: readonly string[]) =>
+    new Set(
+      paths.flatMap((path) =>
+        session.disk.follow(path) ? [path, canonical(root, Deno.realPathSync(session.disk.absolute(path)))] : [path]
+      ),
+    );
+  const { inputs, tools } = ingredientsOf(session, task, true);
+  let discovered: string[] = [];
+  try {
+    discovered = readDepfiles(session, task.node);
+  } catch {
+    // The step has failed, and that is reported.
+  }
+  return {
+    declared: withTargets([...inputs.paths, ...tools.flatMap(([, path]) => path ?? [])]),
+    discovered: withTargets([...discovered, ...laterProgramsOf(session, task).values()]),
+  };
+}
+
+/** To be called right after the command has ended. */
+export function auditStep(session: Session, task: Task, accesses: Accesses): Findings {
+  const { disk, plan } = session;
+  disk.forget();
+  const files = (paths: Set<string>) =>
+    [...paths].map((path) => canonical(disk.root, path)).filter((path) =>
+      ["file", "link"].includes(disk.stat(path)?.kind ?? "")
+    ).sort();
+  const producerOf = (path: string): Node | undefined => plan.producers.holding(path)[0]?.node;
+  const isOwn = (path: string) => isOutputOf(session, task, path);
+  const { declared, discovered } = coveredBy(session, task);
+  // An edge that only an earlier depfile has revealed is not there in a fresh checkout.
+  let before: Set<unknown> | undefined;
+  const comesFirst = (node: Node) =>
+    (before ??= closure(
+      [task],
+      (vertex) => [
+        ...vertex.needs,
+        ...vertex.after,
+        ...vertex.guesses.filter((other) => !vertex.learned.includes(other)),
+      ],
+    )).has(plan.taskOf(node));
+
+  const written = files(accesses.written).filter((path) => isProjectFile(path) && !isOwn(path));
+  const read = new Set(files(accesses.read));
+  const findings: Findings = {
+    task,
+    reads: [],
+    takes: [],
+    writes: written.filter((path) => !read.has(path)),
+    // A step that always runs may change what it likes in place.
+    rewrites: task.node.isCached ? written.filter((path) => read.has(path)) : [],
+  };
+  for (const path of read) {
+    if (declared.has(path) || isOwn(path)) continue;
+    const producer = producerOf(path);
+    const isInKey = discovered.has(path) || !task.node.isCached;
+    if (producer && !(isInKey && comesFirst(producer))) {
+      findings.takes.push({ path, from: producer.name, hasEdge: comesFirst(producer) });
+    } else if (!isInKey && isProjectFile(path) && !written.includes(path)) findings.reads.push(path);
+  }
+  return findings;
+}

@@ -1,0 +1,176 @@
+import { forEachTaken } from "../graph/edges.ts";
+import { forEachNode } from "../graph/lookup.ts";
+import { addDiscoveredEdges } from "../graph/plan.ts";
+import { isExcluded, Producers } from "../graph/producers.ts";
+import type { Task } from "../graph/task.ts";
+import { stopTree } from "../process/tree.ts";
+import { quoteWord } from "../shell/words.ts";
+import { NONE } from "../util/collections.ts";
+import { FlowError } from "../util/errors.ts";
+import { isGlob } from "../util/glob.ts";
+import { childOf, parentOf } from "../util/paths.ts";
+import { cite } from "../util/places.ts";
+import { didYouMean } from "../util/suggest.ts";
+import { callHook, tokenPrefixOf } from "../runners/attempt.ts";
+import { discoveredFilesOf } from "../decide/seal.ts";
+import type { Session } from "./session.ts";
+import { ifKnown } from "../decide/values.ts";
+
+/** The outputs of steps that have run here and have no part in this run. One that `isGone` cannot be called for. */
+function absentProducers({ cache: { records }, environment, ids, plan, disk }: Session) {
+  if (environment.builders.size === 0) return undefined;
+  const present = plan.declared.reduce((count, node) => count + Number(records.summaries.has(ids.of({ node }))), 0);
+  if (present === records.summaries.size) return undefined;
+  const called = new Set([...plan.namespaces.keys()].map((scope) => scope.exportName));
+  // A builder that takes arguments may be called with others elsewhere.
+  const varied = new Set(
+    [...plan.namespaces.keys()].filter(({ args }) => args.length > 0).map((scope) => scope.exportName),
+  );
+  const absent = records.originsExcept(ids.all).filter(({ builder }) => !varied.has(builder))
+    .map((origin) => ({
+      ...origin,
+      outputExcludes: NONE,
+      isGone: !environment.builders.has(origin.builder) || called.has(origin.builder),
+    }));
+  return absent.length > 0 ? new Producers(absent, (path) => disk.follow(path)?.kind === "folder") : undefined;
+}
+
+/** Whether a step that is gone has left an output that no other has taken over, and no one has made their own. */
+function isLeftBehind({ cache, disk, plan }: Session, id: string, path: string): boolean {
+  const stat = disk.stat(path);
+  if (!stat || plan.producers.holding(path).length > 0) return false;
+  const entry = cache.records.lastRun(id)?.owned.find((other) => other.path === path);
+  return entry?.kind === stat.kind && (entry.kind !== "file" || entry.size === stat.size);
+}
+
+export function checkInputs(session: Session): void {
+  const { disk } = session;
+  const absent = absentProducers(session);
+  const advice = ({ name, builder }: { name: string; builder: string }) =>
+    `was last written by ${name}, which is not in this run. Call ${builder.split(":").at(-1)}() in this graph`;
+  for (const task of session.options.focus ?? session.options.selected) {
+    for (const path of task.sources) {
+      const producer = absent?.touching(path).find(({ node }) => !node.isGone)?.node;
+      if (disk.stat(path)) {
+        if (producer) session.warn(task, `${path} ${advice(producer)} to keep it up to date.`);
+        continue;
+      }
+      const neighbours = disk.list(parentOf(path)).map(({ name }) => childOf(parentOf(path), name));
+      const hint = producer ? `\nIt ${advice(producer)}.` : didYouMean(
+        path,
+        neighbours,
+        isGlob(path) ? `input() is never a glob: use .inputs("${path}") or glob().` : undefined,
+      );
+      throw new FlowError(
+        `the input ${path} does not exist, and no step in this run writes it${cite(task.node)}${hint}`,
+      );
+    }
+    for (const input of absent ? task.node.inputs : NONE) {
+      const { path } = input;
+      const matches = (input.isGlob
+        ? absent!.matching(path).filter(({ node, certain }) =>
+          certain || !node.isGone
+        )
+        : absent!.touching(path))
+        .filter(({ spec }) => spec.path !== path && !isExcluded(spec.path, task.node.inputExcludes));
+      const match = input.isGlob && matches.find(({ node, spec }) => !node.isGone && disk.stat(spec.path));
+      if (match) session.warn(task, `${match.spec.path} ${advice(match.node)} to keep it up to date.`);
+      const left = matches.find(({ node, spec }) => node.isGone && isLeftBehind(session, node.id, spec.path));
+      if (left) {
+        session.warn(
+          task,
+          `the input ${path} takes in ${left.spec.path}, which a step left that is not in this graph now`,
+        );
+      }
+    }
+  }
+}
+
+/** The steps whose values `tasks` use. */
+export function valueSourcesOf({ plan }: Session, task: Task): Task[] {
+  const sources: Task[] = [];
+  forEachTaken(task.node, (link, asFiles) =>
+    forEachNode(link, (node, use) => {
+      if (use === "text" || (use === "node" && !(asFiles && node.command))) sources.push(plan.taskOf(node)!);
+    }));
+  return sources;
+}
+
+/** Finds the values that `users` take from steps that will not run: in their last records, or by `existing`. */
+export async function recallValues(session: Session, users: readonly Task[], willRun: (task: Task) => boolean) {
+  const { values, options: { memory } } = session;
+  const needed = new Set(users.flatMap((task) => valueSourcesOf(session, task)).filter((task) => !willRun(task)));
+  for (const task of needed) {
+    if (task.node.behavior.existing) { for (const source of valueSourcesOf(session, task)) needed.add(source); }
+  }
+  for (const task of [...needed].sort((a, b) => a.index - b.index)) {
+    const { node } = task;
+    const result = node.isCached && session.cache.records.lastRun(session.ids.of(task))?.success?.result;
+    if (memory?.has(node)) values.set(task, memory.get(node));
+    else if (result && values.canUse(task, result)) values.takeFrom(task, result);
+    else if (node.behavior.existing) {
+      const args = ifKnown(() => values.argsOf(task), () => undefined);
+      if (args) values.set(task, await callHook(session, task, (ctx) => node.behavior.existing!(ctx, ...args)));
+    }
+  }
+}
+
+export function mustRunFirst(user: Task, source: Task, what: string): FlowError {
+  const isRemembered = source.node.isCached || source.node.outputs.length > 0 || source.node.behavior.existing;
+  const advice = isRemembered
+    ? `Run it with \`flow run ${quoteWord(source.name)}\`, or select it too.`
+    : `Its value is not kept between runs: select it too (--one ${quoteWord(source.name)}), or give it .cache().`;
+  return new FlowError(
+    `${user.name} needs ${what} ${source.name}, which must run first${cite(user.node, source.node)}\n${advice}`,
+  );
+}
+
+/** Refuses a selection that leaves out a step whose value or files are needed and are not there. */
+async function checkUnselected(session: Session): Promise<void> {
+  const { options: { selected }, plan, disk, values, isSelected } = session;
+  if (selected.length === plan.tasks.length) return;
+  await recallValues(session, selected, isSelected);
+  const asked = new Set<Task>();
+  for (const task of selected) {
+    for (const source of valueSourcesOf(session, task)) {
+      if (isSelected(source) || asked.has(source)) continue;
+      asked.add(source);
+      const { exists } = source.node.behavior;
+      const args = exists && values.has(source) && ifKnown(() => values.argsOf(source), () => undefined);
+      const isAbsent = args && !await callHook(session, source, (ctx) => source.node.behavior.exists!(ctx, ...args));
+      if (!values.has(source) || isAbsent) throw mustRunFirst(task, source, "the value of");
+    }
+    for (const source of task.needs) {
+      if (isSelected(source) || source.node.outputs.length === 0) continue;
+      const last = session.cache.records.lastRun(session.ids.of(source));
+      const isMissing = source.node.outputs.some(({ path, isGlob }) => !isGlob && !disk.stat(path));
+      if (isMissing || last?.failed || last?.unfinished) throw mustRunFirst(task, source, "the outputs of");
+    }
+  }
+}
+
+/** A command that outlived a killed run may still be writing its outputs. */
+export async function stopOrphans(session: Session): Promise<void> {
+  const { records, isNested, isWritable } = session.cache;
+  if (isNested || !isWritable) return;
+  await Promise.all(
+    records.unfinishedTokens().map(async (token) => {
+      if (token.startsWith(tokenPrefixOf(session))) await stopTree(undefined, token);
+      records.forgetToken(token);
+      session.disk.forget();
+    }),
+  );
+}
+
+export function addDiscovered(session: Session): void {
+  addDiscoveredEdges(session.plan, (task) => discoveredFilesOf(session, task, ["depfile", "module", "program"]));
+}
+
+/** What every kind of run does before it looks at the first step. */
+export async function checkBeforeRun(session: Session): Promise<void> {
+  await stopOrphans(session);
+  addDiscovered(session);
+  await session.surroundings.loadCode();
+  checkInputs(session);
+  await checkUnselected(session);
+}

@@ -1,0 +1,123 @@
+import { Cache } from "../store/store.ts";
+import { Disk } from "../disk/disk.ts";
+import { newLockRequest } from "../store/lock.ts";
+import type { RemoteCache } from "../store/remote/remote_cache.ts";
+import type { Node } from "../graph/node.ts";
+import type { Plan } from "../graph/plan.ts";
+import type { Task } from "../graph/task.ts";
+import type { Executor } from "../process/executor.ts";
+import type { Jobserver } from "../process/jobserver.ts";
+import { messageOf } from "../util/errors.ts";
+import type { Environment } from "../decide/environment.ts";
+import type { Listener } from "../runners/events.ts";
+import { currentActivity } from "../runners/guard.ts";
+import { Identities } from "../decide/identities.ts";
+import type { Memory } from "./memory.ts";
+import type { Services } from "../runners/services.ts";
+import { Settings } from "../decide/settings.ts";
+import { Surroundings } from "../decide/surroundings.ts";
+import { Values } from "../decide/values.ts";
+
+export interface SessionOptions {
+  readonly plan: Plan;
+  /** The steps to act on, in the plan's order. */
+  readonly selected: readonly Task[];
+  readonly environment: Environment;
+  readonly emit: Listener;
+  readonly jobs?: number;
+  /** How many of the jobs may be at work on this machine, where the others go to a cluster. */
+  readonly localJobs?: number;
+  readonly keepGoing?: boolean;
+  /** Takes nothing from the cache. */
+  readonly force?: boolean;
+  /** Says with each step why it runs. */
+  readonly explain?: boolean;
+  /** A seed: ready steps start in a random order. */
+  readonly shuffle?: number;
+  readonly signal?: AbortSignal;
+  /** Where a command runs; here by default. */
+  readonly executorFor?: (task: Task) => Executor;
+  /** Steps that are known to have work. They get under way before the others are looked at. */
+  readonly focus?: ReadonlySet<Task>;
+  /** Steps that were asked for by name. A service among them is kept up. */
+  readonly goals?: ReadonlySet<Task>;
+  /** With false, the run does not stay for a service that nothing depends on. */
+  readonly keepsServices?: boolean;
+  /** Keeps services up beyond the run. Without it, the run waits for the services that it keeps. */
+  readonly services?: Services;
+  /** What has succeeded in this script before. */
+  readonly memory?: Memory;
+  /** Slots that are shared with a make around flow, or under it. */
+  readonly jobserver?: Jobserver;
+  readonly remote?: RemoteCache;
+}
+
+/** The state of one run, apart from the graph. */
+export class Session {
+  readonly plan: Plan;
+  readonly environment: Environment;
+  readonly emit: Listener;
+  readonly signal: AbortSignal;
+  readonly jobs: number;
+  readonly isSelected: (task: Task) => boolean;
+  readonly disk: Disk;
+  readonly ids: Identities;
+  readonly values: Values;
+  readonly settings: Settings;
+  readonly surroundings: Surroundings;
+  readonly startedAt = performance.now();
+  /** When each step that wrote something finished. */
+  readonly finishedAt = new Map<Node, number>();
+  /** Steps that were recorded in this run, and have no seal yet. */
+  readonly unsealed: Task[] = [];
+  onLateFailure: (task: Task, cause: unknown) => void = (task, cause) => this.warn(task, messageOf(cause));
+  /** A redo sets up once for both of its halves. */
+  isSetUp = false;
+  /** After a failure: no new step starts, and those that are running finish. */
+  isStopped = false;
+  readonly #said = new Set<string>();
+
+  private constructor(readonly options: SessionOptions, readonly cache: Cache, readonly runIds: readonly string[]) {
+    ({ plan: this.plan, environment: this.environment, emit: this.emit } = options);
+    this.signal = options.signal ?? new AbortController().signal;
+    this.jobs = options.jobs ?? navigator.hardwareConcurrency;
+    const selected = options.selected.length === this.plan.tasks.length ? undefined : new Set(options.selected);
+    this.isSelected = (task) => selected?.has(task) ?? true;
+    this.disk = cache.disk;
+    this.ids = new Identities(this.plan);
+    this.values = new Values(this);
+    this.settings = new Settings(this.environment);
+    this.surroundings = new Surroundings(this);
+  }
+
+  /** To `write`, it waits for its turn in the project. A script that caches nothing leaves no `.flowcache`. */
+  static async open(options: SessionOptions, access: "read" | "write"): Promise<Session> {
+    const { environment, emit, signal } = options;
+    const disk = new Disk(environment.root);
+    const tell = (message: string) => emit({ type: "log", level: "info", message });
+    const request = newLockRequest(tell, signal, currentActivity()?.runIds);
+    const warn = (message: string) => emit({ type: "log", level: "warn", message });
+    const lock = access === "write" ? request : undefined;
+    const needsCache = !options.memory ||
+      options.plan.tasks.some(({ node }) => node.namesFiles || node.policy.cache || node.policy.writes);
+    const maxBytes = environment.maxCacheBytes;
+    const cache = needsCache ? await Cache.open(disk, { lock, warn, maxBytes }) : Cache.none(disk);
+    disk.forget();
+    return new Session(options, cache, [...request.outerRuns, request.runId]);
+  }
+
+  get mayStart(): boolean {
+    return !this.isStopped && !this.signal.aborted;
+  }
+
+  /** Says each thing once in a run. */
+  warn(task: Task | undefined, message: string): void {
+    if (this.#said.has(message)) return;
+    this.#said.add(message);
+    this.emit({ type: "log", task, level: "warn", message });
+  }
+
+  [Symbol.dispose](): void {
+    this.cache.close();
+  }
+}

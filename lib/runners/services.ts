@@ -1,0 +1,110 @@
+import type { Task } from "../graph/task.ts";
+import { localExecutor } from "../process/local.ts";
+import { decode } from "../util/bytes.ts";
+import { stripAnsiCode } from "@std/fmt/colors";
+import { onAbort, settlesWithin } from "../util/timers.ts";
+import { Attempt } from "./attempt.ts";
+import { StepError } from "./events.ts";
+import { commandOf, outputsOf } from "../run/perform.ts";
+import { assess } from "../decide/rebuilder.ts";
+import type { Session } from "../run/session.ts";
+import { commandResultOf } from "./transcript.ts";
+
+const READY_WITHIN_MS = 60_000;
+const LONGEST_LINE = 64 * 1024;
+
+/** A running service. */
+export class Service {
+  /** Settles once all its processes have ended: with the cause if that was a failure, with undefined after `stop`. */
+  readonly ended: Promise<{ cause: unknown } | undefined>;
+  readonly ready: Promise<void>;
+  isUp = true;
+  readonly #controller = new AbortController();
+
+  constructor(session: Session, readonly task: Task, readonly key: string) {
+    const pattern = task.node.command!.service!.ready;
+    const ready = Promise.withResolvers<void>();
+    let isReady = pattern === undefined;
+    if (isReady) ready.resolve();
+    const partLines = { stdout: "", stderr: "" };
+    const attempt = new Attempt(session, task, undefined, this.#controller.signal);
+    const running = attempt.runCommand(task.node, localExecutor, (stream, bytes) => {
+      if (isReady) return;
+      const lines = (partLines[stream] + decode(bytes)).split("\n");
+      partLines[stream] = lines.at(-1)!.slice(-LONGEST_LINE);
+      isReady = lines.some((line) => stripAnsiCode(line).trimEnd().search(pattern!) >= 0);
+      if (isReady) ready.resolve();
+    });
+    this.ready = ready.promise;
+    this.ended = running.then(() => new StepError("the command exited with status 0"), (cause) => cause).then(
+      async (cause) => {
+        const wasStopped = this.#controller.signal.aborted;
+        // Its children may outlive it, and hold the port.
+        await attempt.stopLeftovers();
+        attempt[Symbol.dispose]();
+        this.isUp = false;
+        if (wasStopped) return undefined;
+        const when = isReady ? "early" : "before it was ready";
+        return {
+          cause: cause instanceof StepError ? new StepError(`the service ended ${when}: ${cause.message}`) : cause,
+        };
+      },
+    );
+  }
+
+  async stop(): Promise<void> {
+    this.#controller.abort();
+    await this.ended;
+  }
+}
+
+/** The services that are up, by step name. `flow watch` keeps one of these from run to run. */
+export class Services {
+  readonly #running = new Map<string, Service>();
+
+  /** `onCrash` hears of each service that fails after it was ready. */
+  constructor(readonly onCrash?: (task: Task, cause: unknown) => void) {}
+
+  /** Starts a service and waits until it is ready. One that is up with the same key is left alone. */
+  async ensure(session: Session, task: Task): Promise<{ service: Service; isNew: boolean }> {
+    const { key } = await assess(session, task);
+    const earlier = this.#running.get(task.name);
+    if (earlier?.isUp && earlier.key === key) return { service: earlier, isNew: false };
+    await earlier?.stop();
+
+    const reasons = session.options.explain
+      ? [earlier?.isUp === undefined ? "it is a service" : "its inputs changed"]
+      : undefined;
+    session.emit({ type: "start", task, command: commandOf(session, task), reasons });
+    outputsOf(session, task).makeFolders();
+    const service = new Service(session, task, key);
+    this.#running.set(task.name, service);
+    const limit = task.node.policy.timeout ?? READY_WITHIN_MS;
+    const stopListening = onAbort(session.signal, () => void service.stop());
+    const isInTime = await settlesWithin(Promise.race([service.ready, service.ended]), limit);
+    stopListening();
+    if (!isInTime) {
+      await service.stop();
+      throw new StepError(
+        `the service printed no line that matches ${task.node.command!.service!.ready} within ${limit} ms`,
+      );
+    }
+    if (!service.isUp) throw (await service.ended)?.cause ?? new StepError("interrupted", true);
+    service.ended.then((failure) => failure && this.onCrash?.(task, failure.cause));
+    return { service, isNew: true };
+  }
+
+  /** What dependents get of a service. */
+  static valueOf(session: Session, task: Task): unknown {
+    return commandResultOf(0, [], false, session.values.outputsOf(task.node));
+  }
+
+  /** Stops them in the reverse of the order in which they started, except those that are `spared`. */
+  async stopAll(spared: (name: string) => boolean = () => false): Promise<void> {
+    for (const [name, service] of [...this.#running].reverse()) {
+      if (spared(name)) continue;
+      await service.stop();
+      this.#running.delete(name);
+    }
+  }
+}
