@@ -1,3 +1,5 @@
+import type { Observation } from "./observe/observation.ts";
+
 export type Stream = "stdout" | "stderr";
 
 /** A command, ready to start. */
@@ -19,6 +21,8 @@ export interface Launch {
   readonly interactive: boolean;
   readonly cpus: number | undefined;
   readonly memoryBytes: number | undefined;
+  /** Asks for the command to be observed. What it touches is appended to this file, which outlasts a crash of flow. */
+  readonly journal?: string;
   /** Stops the command with all its processes. */
   readonly signal: AbortSignal;
   onOutput(stream: Stream, bytes: Uint8Array): void;
@@ -28,6 +32,10 @@ export interface Exit {
   readonly code: number;
   /** Why it ended, where it did not exit by itself: "was killed by SIGSEGV". This is a failure whatever the code. */
   readonly accident?: string;
+  /** What it touched, if that was asked for and this executor can tell. */
+  readonly observation?: Observation;
+  /** Why it could not be observed: "it starts the setuid program /usr/bin/sudo". It was stopped, and must start again. */
+  readonly unobserved?: string;
 }
 
 /** Somewhere to run commands. */
