@@ -1,6 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { createHash } from "node:crypto";
 import { decodeActionResult, encodeActionResult } from "../lib/store/remote/action_result.ts";
+import { nextTurn } from "../lib/util/timers.ts";
 import { freePort, includes, lacks, test, ts } from "./support/project.ts";
 import { startNginx } from "./support/servers.ts";
 
@@ -20,25 +21,78 @@ async function checkout(p, name) {
   return { cwd: `../${name}` };
 }
 
-test("a second checkout restores everything from nginx", async (p) => {
-  await using nginx = await startNginx();
-  p.env.FLOW_REMOTE_CACHE = `${nginx.url}/team`;
-  p.build(STEPS, FILES);
-  await p.runs(ALL);
-  nginx.requests();
-  const result = await p.run("", await checkout(p, "two"));
-  assertEquals([result.having("restored"), result.err], [ALL, "compiled\n"]);
-  await p.shell("diff -r out ../two/out; test -x ../two/out/many/2; test -L ../two/out/many/link");
-  assertEquals(nginx.requests().filter((line) => !line.startsWith("GET")), []);
+function makeFolder() {
+  const dir = Deno.makeTempDirSync({ prefix: "flow-shared-" });
+  return { dir, url: `file://${dir}/cache`, [Symbol.asyncDispose]: () => Deno.remove(dir, { recursive: true }) };
+}
 
-  await p.runs(ALL, "-B");
-  assertEquals(nginx.requests().filter((line) => line.startsWith("PUT") && line.includes("/cas/")), []);
+for (const [kind, start, needs] of [["nginx", startNginx, ["nginx"]], ["a folder", makeFolder, []]]) {
+  const testOnStore = (name, body) =>
+    test(`${name}, with ${kind}`, async (p) => {
+      await using store = await start();
+      p.env.FLOW_REMOTE_CACHE = `${store.url}/team`;
+      await body(p, `${store.dir}/cache/team`);
+    }, { needs });
 
-  // The same key with another header: both results stay within reach.
-  p.write({ "a.h": "hh" });
-  await p.runs(ALL);
-  p.write(FILES);
-  assertEquals((await p.run("", await checkout(p, "three"))).having("restored"), ALL);
+  testOnStore("a second checkout restores everything", async (p, folder) => {
+    const inodes = (part) => p.shell(`ls -i ${folder}/${part}`);
+    p.build(STEPS, FILES);
+    await p.runs(ALL);
+    const [entries, blobs] = [await inodes("ac"), await inodes("cas")];
+    const result = await p.run("", await checkout(p, "two"));
+    assertEquals([result.having("restored"), result.err], [ALL, "compiled\n"]);
+    await p.shell("diff -r out ../two/out; test -x ../two/out/many/2; test -L ../two/out/many/link");
+    assertEquals(await inodes("ac"), entries);
+
+    await p.runs(ALL, "-B");
+    assertEquals(await inodes("cas"), blobs);
+
+    // The same key with another header: both results stay within reach.
+    p.write({ "a.h": "hh" });
+    await p.runs(ALL);
+    p.write(FILES);
+    assertEquals((await p.run("", await checkout(p, "three"))).having("restored"), ALL);
+  });
+
+  testOnStore("several runs fill the cache at once", async (p, folder) => {
+    p.build(STEPS, FILES);
+    const places = await Promise.all(["a", "b", "c", "d"].map((name) => checkout(p, name)));
+    assertEquals((await Promise.all(places.map((place) => p.run("", place)))).flatMap(warnings), []);
+    assertEquals((await p.run()).having("restored"), ALL);
+    await p.shell("diff -r out/many ../a/out/many");
+    lacks(await p.shell(`ls -R ${folder}`), "partial");
+  });
+
+  testOnStore("a damaged blob is refused, and then replaced", async (p, folder) => {
+    p.build(ONE);
+    await p.run();
+    Deno.writeTextFileSync(`${folder}/cas/${digestOf("right\n")}`, "wrong\n");
+    p.remove(".flowcache", "out");
+    includes(warnings(await p.runs(["out"]))[0], "does not match its digest");
+    p.remove(".flowcache", "out");
+    await p.runs([]);
+    assertEquals(p.read("out/x"), "right\n");
+  });
+}
+
+test("a folder's path may start at the root, and one that cannot serve is named", async (p) => {
+  p.build(ONE, { "flow.yaml": 'cache: { remote: "file:../shared" }', "sub/x": "" });
+  await p.run("", { cwd: "sub" });
+  assertEquals(p.list("../shared"), ["ac", "cas"]);
+  p.remove(".flowcache", "out");
+  includes(warnings(await p.runs(["out"], "--remote-cache file:sub/x")).join(), /^[^,]*sub\/x cannot be used/);
+  for (const url of ["file://shared", "file:~/shared", "file:", "/shared"]) {
+    await p.refuses(`run --remote-cache ${url}`, "file:///");
+  }
+});
+
+test("a blob over nginx's limit keeps no other result from being shared", async (p) => {
+  await using nginx = await startNginx("", "1m");
+  p.env.FLOW_REMOTE_CACHE = nginx.url;
+  p.build(ts`const big = sh‹head -c 30000000 /dev/zero > #{output("big")}›; sh‹wc -c #{big} > #{output("small")}›;`);
+  assertEquals(warnings(await p.run()).length, 1);
+  p.remove(".flowcache", "big", "small");
+  await p.runs(["big"]);
 }, { needs: ["nginx"] });
 
 test("basic credentials come from the environment, and read-only sends nothing", async (p) => {
@@ -46,6 +100,7 @@ test("basic credentials come from the environment, and read-only sends nothing",
   await using nginx = await startNginx(`auth_basic cache; auth_basic_user_file ${p.path("users")};`);
   p.build(ONE, { "flow.yaml": `cache: { remote: "${nginx.url}" }` });
   includes(warnings(await p.run())[0], "401");
+  nginx.requests();
   p.env = { FLOW_REMOTE_CACHE_USER: "ci", FLOW_REMOTE_CACHE_PASSWORD: "hunter22" };
   await p.run("-B --remote-read-only");
   await p.run("-B", { env: { FLOW_REMOTE_CACHE_READ_ONLY: "1" } });
@@ -65,7 +120,7 @@ function serve(fault = () => undefined) {
       const { method, headers } = request;
       const path = new URL(request.url).pathname;
       state.seen.push({ method, path, authorization: headers.get("authorization") });
-      const wrong = await state.fault(request, path);
+      const wrong = await state.fault(request, path, state.store);
       if (wrong) return wrong;
       const isEntry = path.startsWith("/ac/");
       const isWhole = (entry) =>
@@ -152,18 +207,51 @@ test("a download holds no job slot", async (p) => {
   );
 });
 
-test("a damaged blob is refused, and then replaced", async (p) => {
-  using server = serve();
-  p.env.FLOW_REMOTE_CACHE = server.url;
-  p.build(ONE);
-  await p.run();
-  server.store.set(`/cas/${digestOf("right\n")}`, new TextEncoder().encode("wrong\n"));
-  p.remove(".flowcache", "out");
-  includes(warnings(await p.runs(["out"]))[0], "does not match its digest");
-  p.remove(".flowcache", "out");
-  await p.runs([]);
-  assertEquals(p.read("out/x"), "right\n");
-});
+const status = (code) => new Response(null, { status: code });
+
+/** A fault for the first request that `matches`. */
+function once(matches, answer) {
+  let isSpent = false;
+  return (request, path, store) => !isSpent && matches(request, path) && (isSpent = true, answer(store.get(path)));
+}
+
+function breakOff(body) {
+  const chunks = [body.subarray(0, 100_000)];
+  const pull = async (to) =>
+    chunks.length > 0 ? to.enqueue(chunks.pop()) : (await nextTurn(), to.error("a download is broken off"));
+  return new Response(new ReadableStream({ pull }), { headers: { "content-length": String(body.length) } });
+}
+
+const BIG = digestOf(Array.from({ length: 400_000 }, (_, i) => `${i + 1}\n`).join(""));
+
+for (
+  const [name, fault] of Object.entries({
+    "answers one GET with 503": once(({ method }) => method === "GET", () => status(503)),
+    "answers one PUT with 502": once(({ method }) => method === "PUT", () => status(502)),
+    "breaks one download off": once(({ method }, path) => method === "GET" && path.endsWith(BIG), breakOff),
+    "does not know HEAD": ({ method }) => method === "HEAD" && status(501),
+    "answers a miss with 204": ({ method }, path, store) => method !== "PUT" && !store.has(path) && status(204),
+  })
+) {
+  test(`a server that ${name} serves in full`, async (p) => {
+    using server = serve(fault);
+    p.env.FLOW_REMOTE_CACHE = server.url;
+    p.build(STEPS, FILES);
+    assertEquals(warnings(await p.run()), []);
+    assertEquals(warnings(await p.runs([], "", await checkout(p, "two"))), []);
+    await p.shell("diff -r out ../two/out");
+  });
+}
+
+for (const [method, code] of [["GET", 403], ["GET", 500], ["PUT", 400], ["PUT", 403], ["PUT", 507]]) {
+  test(`a ${method} of one blob that always gets ${code} costs one step`, async (p) => {
+    using server = serve((request, path) => request.method === method && path.endsWith(digestOf("ch")) && status(code));
+    p.env.FLOW_REMOTE_CACHE = server.url;
+    p.build(STEPS, FILES);
+    await p.run();
+    includes(warnings(await p.runs(["out/a.o"], "", await checkout(p, "two"))).join(), `${method} with ${code}`);
+  });
+}
 
 test("an entry that reaches outside the declared outputs is refused", async (p) => {
   using server = serve();

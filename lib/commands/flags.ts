@@ -40,7 +40,7 @@ export const FLAGS = {
   shuffle: { value: "SEED", optional: true, help: "start ready steps in a random order" },
   trace: { value: "FILE", help: "write a trace for Perfetto, and print the critical path" },
   executor: { value: "NAME", choices: ["local", "slurm"], help: "where commands run: local or slurm" },
-  "remote-cache": { value: "URL", help: "share results through an HTTP cache" },
+  "remote-cache": { value: "URL", help: "share results through an HTTP cache, or a file: folder" },
   "remote-read-only": { help: "take from the remote cache, but send nothing to it" },
 
   json: { help: "print JSON" },

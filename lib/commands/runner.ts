@@ -30,12 +30,17 @@ function readSeed({ shuffle }: Flags): number | undefined {
   return seed;
 }
 
-async function openRemote(flags: Flags, { settings: { cache } }: Project, signal: AbortSignal | undefined) {
+async function openRemote(
+  flags: Flags,
+  { settings: { cache }, environment }: Project,
+  signal: AbortSignal | undefined,
+) {
   const url = flags["remote-cache"] ?? Deno.env.get("FLOW_REMOTE_CACHE") ?? plain(cache.remote) as string | undefined;
   if (!url) return undefined;
   const isReadOnly = flags["remote-read-only"] || cache.isRemoteReadOnly ||
     !/^(|0|false|no|off)$/i.test(Deno.env.get("FLOW_REMOTE_CACHE_READ_ONLY") ?? "");
-  return new (await import("../store/remote/remote_cache.ts")).RemoteCache(url, isReadOnly, signal);
+  const { openStore, RemoteCache } = await import("../store/remote/remote_cache.ts");
+  return new RemoteCache(await openStore(url, environment.root), isReadOnly, signal);
 }
 
 /** The jobserver of a make around flow, or else one of flow's own if a step wants to share. */

@@ -67,7 +67,7 @@ export async function startPostgres({ tls = false, durable = false } = {}) {
 }
 
 /** nginx with WebDAV. `rules` go in its `location`. */
-export async function startNginx(rules = "") {
+export async function startNginx(rules = "", largestBody = "0") {
   const [dir, port] = [scratch(), freePort()];
   const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((name) => `${name}_temp_path ${dir}/tmp;`);
   Deno.mkdirSync(`${dir}/cache`);
@@ -80,7 +80,7 @@ export async function startNginx(rules = "") {
       log_format short '$request_method $uri $status'; access_log ${dir}/access.log short;
       server {
         listen 127.0.0.1:${port};
-        location / { root ${dir}/cache; dav_methods PUT; create_full_put_path on; client_max_body_size 0; ${rules} }
+        location / { root ${dir}/cache; dav_methods PUT; create_full_put_path on; client_max_body_size ${largestBody}; ${rules} }
       }
     }`,
   );

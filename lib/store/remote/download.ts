@@ -4,7 +4,6 @@ import { type Blobs, writeAllTo } from "../blobs.ts";
 import { SMALL_FILE_BYTES } from "../digests.ts";
 import { sha256 } from "../sha256.ts";
 import { decodeActionResult } from "./action_result.ts";
-import type { HttpStore } from "./http_store.ts";
 import {
   type Blob,
   distinct,
@@ -15,6 +14,7 @@ import {
   type RemoteRecord,
   WrongContent,
 } from "./record.ts";
+import type { SharedStore } from "./shared_store.ts";
 
 /** The name under which an `ActionResult` lists flow's record. */
 export const RECORD_PATH = ".flow/record.json";
@@ -30,7 +30,7 @@ export class Downloader {
   /** Blobs that the server has in a damaged state, and that are therefore worth sending again. */
   readonly damaged = new Set<string>();
 
-  constructor(readonly store: HttpStore) {}
+  constructor(readonly store: SharedStore) {}
 
   async #stream({ digest, size }: Blob, onChunk: (bytes: Uint8Array) => unknown): Promise<void> {
     const hash = createHash("sha256");

@@ -6,8 +6,8 @@ import { hasBlobs } from "../../workspace/restore.ts";
 import type { Fact, Result } from "../result.ts";
 import { sha256 } from "../sha256.ts";
 import { Downloader, Gone } from "./download.ts";
-import { HttpStore } from "./http_store.ts";
 import { filesOf, WrongContent } from "./record.ts";
+import { Refused, type SharedStore } from "./shared_store.ts";
 import { Uploader } from "./upload.ts";
 
 /** What only the step's side can say of a result on offer. */
@@ -20,15 +20,23 @@ export interface Judge {
 }
 
 const STEPS_AT_ONCE = 16;
+/** So many forbidden uploads in a row show credentials that can only read. */
+const FORBIDDEN_UPLOADS_BORNE = 8;
+
+/** The store that a URL names. A relative `file:` path starts at `root`. */
+export async function openStore(url: string, root: string): Promise<SharedStore> {
+  if (/^file:/i.test(url)) return new (await import("./folder_store.ts")).FolderStore(url, root);
+  return new (await import("./http_store.ts")).HttpStore(url);
+}
 
 /** Where a result stands that holds only for these discovered facts. Under the key itself stands the latest. */
 function variantAddress(key: string, discovered: readonly Fact[]): Promise<string> {
   return sha256(JSON.stringify([key, discovered]));
 }
 
-/** A cache on a server that speaks Bazel's HTTP protocol. Whatever goes wrong there costs one warning. */
+/** A cache that others share. Failed requests cost one warning between them, and losing it altogether another. */
 export class RemoteCache {
-  readonly #store: HttpStore;
+  readonly #store: SharedStore;
   readonly #downloader: Downloader;
   readonly #uploader: Uploader;
   readonly #downloads = new Limiter(STEPS_AT_ONCE);
@@ -36,10 +44,11 @@ export class RemoteCache {
   readonly #pending = new Set<Promise<void>>();
   readonly #stopListening: () => void;
   #isReadOnly: boolean;
+  #forbiddenUploads = 0;
   #hasWarned = false;
 
-  constructor(url: string, isReadOnly: boolean, signal: AbortSignal | undefined) {
-    this.#store = new HttpStore(url);
+  constructor(store: SharedStore, isReadOnly: boolean, signal: AbortSignal | undefined) {
+    this.#store = store;
     this.#downloader = new Downloader(this.#store);
     this.#uploader = new Uploader(this.#store, this.#downloader.damaged);
     this.#isReadOnly = isReadOnly;
@@ -50,11 +59,16 @@ export class RemoteCache {
     return !this.#store.isClosed;
   }
 
-  #warn(cache: Cache, error: unknown, consequence: string): void {
-    if (this.#hasWarned || !this.isUp) return;
+  /** A fault of one request has the given consequence. Any other is the end of the cache for this run. */
+  #onFault(cache: Cache, error: unknown, consequence: string): void {
+    const isOfOneRequest = error instanceof Refused || error instanceof WrongContent;
+    if (!this.isUp || (isOfOneRequest && this.#hasWarned)) return;
     this.#hasWarned = true;
+    if (!isOfOneRequest) this.#store.close();
     const what = (error as { code?: string }).code ? `cannot be used (${messageOf(error)})` : messageOf(error);
-    cache.warn(`the remote cache ${this.#store.url} ${what}; ${consequence}`);
+    cache.warn(
+      `the remote cache ${this.#store.url} ${what}; ${isOfOneRequest ? consequence : "the run goes on without it"}`,
+    );
   }
 
   async #find(cache: Cache, key: string, judge: Judge): Promise<Result | undefined> {
@@ -75,11 +89,8 @@ export class RemoteCache {
   /** A result for the key, with its blobs now in the local cache. */
   download(cache: Cache, key: string, judge: Judge): Promise<Result | undefined> {
     return this.#downloads.run(() => this.#find(cache, key, judge)).catch((error) => {
-      if (error instanceof WrongContent) this.#warn(cache, error, "it is refused, and the step runs here");
-      else if (!(error instanceof Gone)) {
-        this.#warn(cache, error, "the run goes on without it");
-        this.#store.close();
-      }
+      const consequence = `${error instanceof WrongContent ? "it is refused, and " : ""}the step runs here`;
+      if (!(error instanceof Gone)) this.#onFault(cache, error, consequence);
       return undefined;
     });
   }
@@ -91,10 +102,11 @@ export class RemoteCache {
       if (this.#isReadOnly) return;
       const variants = result.discovered.length > 0 ? [await variantAddress(key, result.discovered)] : [];
       await this.#uploader.send(key, [key, ...variants], result, cache.blobs);
+      this.#forbiddenUploads = 0;
     }).catch((error) => {
-      this.#warn(cache, error, "nothing more is sent to it");
-      this.#isReadOnly = true;
-      if (!messageOf(error).startsWith("answered")) this.#store.close();
+      this.#onFault(cache, error, "what it does not take is not shared");
+      if (error instanceof Refused && error.isForbidden) this.#forbiddenUploads++;
+      if (this.#forbiddenUploads >= FORBIDDEN_UPLOADS_BORNE) this.#isReadOnly = true;
     }).finally(() => this.#pending.delete(sending));
     this.#pending.add(sending);
   }

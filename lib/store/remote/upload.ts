@@ -5,8 +5,8 @@ import type { Result } from "../result.ts";
 import { sha256 } from "../sha256.ts";
 import { encodeActionResult, type ListedFile } from "./action_result.ts";
 import { RECORD_PATH } from "./download.ts";
-import type { Body, HttpStore } from "./http_store.ts";
 import { type Blob, distinct, filesOf, type Pack, RECORD_FORMAT, type RemoteRecord } from "./record.ts";
+import type { Body, SharedStore } from "./shared_store.ts";
 
 const PACKED_UP_TO = 32 * 1024;
 const FEWEST_WORTH_PACKING = 32;
@@ -16,7 +16,7 @@ const FILES_IN_A_PACK = 256;
 export class Uploader {
   readonly #sent = new Map<string, Promise<void>>();
 
-  constructor(readonly store: HttpStore, readonly damaged: ReadonlySet<string>) {}
+  constructor(readonly store: SharedStore, readonly damaged: ReadonlySet<string>) {}
 
   #send(digest: string, body: Body): Promise<void> {
     return remember(this.#sent, digest, async () => {
