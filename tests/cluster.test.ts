@@ -1,5 +1,5 @@
 import { assertEquals } from "@std/assert";
-import { includes, lacks, test, ts, until } from "./support/project.ts";
+import { FLOW, includes, lacks, test, ts, until } from "./support/project.ts";
 import { SLURM_TOOLS, startSlurm } from "./support/servers.ts";
 
 let starting;
@@ -36,6 +36,24 @@ testOnSlurm("a job's output and exit status read as a local run's", async (p) =>
   const { err } = await p.run(SLURM, { code: 1 });
   includes(err, "exited with status 3");
   lacks(err, "srun");
+});
+
+testOnSlurm("what a command's own srun says is shown, and is not taken for Slurm's verdict", async (p) => {
+  const lines = ["srun: error: no such partition", "slurmstepd: error: *** STEP 987.0 ON n1 CANCELLED ***"];
+  const ending = "srun: error: n1: task 0: Exited with exit code 9";
+  p.build(ts`sh‹cat lines >&2; exit 3›.expect(3);`, { lines: [...lines, ending, ""].join("\n") });
+  assertEquals((await p.run(SLURM)).err, p.read("lines"));
+});
+
+testOnSlurm("inside a batch job, each command is still a job of its own size", async (p) => {
+  p.build(
+    ts`sh‹squeue -h -j "$(printenv SLURM_JOB_ID)" -o "%C %m" > #{output("big")}›.resources({ cpus: 2, memory: "300M" });
+    sh‹squeue -h -j "$(printenv SLURM_JOB_ID)" -o "%C %m" > #{output("plain")}›;`,
+  );
+  const driver = p.spawn("sbatch", ["--mem=400M", "-c2", "-o", "log", "--wrap", `${FLOW} run ${SLURM}; touch ended`]);
+  assertEquals((await driver.done).code, 0);
+  await until(() => p.has("ended"));
+  assertEquals([p.read("big"), p.read("plain")], ["2 300M\n", "1 100M\n"], p.read("log"));
 });
 
 testOnSlurm("a job that Slurm refuses or kills fails with its reason", async (p, slurm) => {

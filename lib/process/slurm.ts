@@ -1,18 +1,29 @@
-import { decode, encode } from "../util/bytes.ts";
+// Runs each command as a Slurm job, through srun.
+import { decode } from "../util/bytes.ts";
 import { FlowError } from "../util/errors.ts";
 import { sleep } from "../util/timers.ts";
-import { LineBuffer } from "./lines.ts";
 import type { Executor, Exit, Launch } from "./executor.ts";
 import { localExecutor } from "./local.ts";
 import { isOnPath, shellArgv } from "./shell.ts";
+import { REPORTER, SrunErrors } from "./srun_errors.ts";
 
 const DEFAULT_OUTPUT_WAIT_SECONDS = 30;
-const FROM_SLURM = /^(?:\[[\d\-T:.]+\] )?(?:srun|slurmstepd(?:-\S+)?): (?:error: )?(.*)$/;
-/** What srun says of every job that waits in the queue, or that exits with a status of its own. */
-const ROUTINE = /queued and waiting|has been allocated|Exited with exit code|Waiting up to|launch\/slurm/;
 
-/** Runs the command, and then prints its status after the token. Without that line, it did not end by itself. */
-const REPORTER = 'token=$1; shift; "$@"; status=$?; echo "$token $status" >&2; exit $status';
+/** What sbatch, salloc and srun tell a job about itself. srun reads many of these back as requests. */
+const OF_A_JOB = new RegExp(
+  "^SLURM_(JOB|STEP|ARRAY_|HET_|N(NODES|PROCS|TASKS)|NODE|TASK|CPUS_|CPU_BIND|MEM_|GPUS|TRES_|THREADS_PER_CORE|" +
+    "DISTRIBUTION|DIST_|OVERCOMMIT|HINT|PROCID|LOCALID|GTIDS|SRUN_COMM_|PTY_|LAUNCH_NODE_)",
+);
+/** These would change a command's output, or send it elsewhere. */
+const OF_OUTPUT = /^SLURM_(LABELIO|STD(IN|OUT|ERR)MODE)$/;
+
+/** Inside a job, srun would start a step of that job, which can be no larger than it. */
+function srunCommand(): string[] {
+  const variables = Deno.env.toObject();
+  const isInJob = "SLURM_JOB_ID" in variables || "SLURM_JOBID" in variables;
+  const unwanted = Object.keys(variables).filter((name) => OF_OUTPUT.test(name) || (isInJob && OF_A_JOB.test(name)));
+  return unwanted.length > 0 ? ["env", ...unwanted.flatMap((name) => ["-u", name]), "srun"] : ["srun"];
+}
 
 function srunArguments({ name, token, cwd, cpus, memoryBytes }: Launch): string[] {
   return [
@@ -46,32 +57,17 @@ function cancelJob(token: string): Promise<void> {
   }).catch(() => {});
 }
 
-async function run(launch: Launch): Promise<Exit> {
-  const remarks: string[] = [];
-  let code: number | undefined;
-  // Slurm's own lines come mixed with the command's. Taken out, the log reads as that of a local run.
-  const errors = new LineBuffer((stream, bytes) => {
-    for (let start = 0, end; start < bytes.length; start = end) {
-      const line = bytes.subarray(start, end = bytes.indexOf(10, start) + 1 || bytes.length);
-      const text = decode(line).trimEnd();
-      const [own, status] = text.split(`${launch.token} `);
-      const remark = FROM_SLURM.exec(text)?.[1];
-      if (status !== undefined) {
-        code = Number(status);
-        if (own) launch.onOutput(stream, encode(own));
-      } else if (remark === undefined) launch.onOutput(stream, line);
-      else if (!ROUTINE.test(remark)) remarks.push(remark.replaceAll("***", "").trim());
-    }
-  });
+async function run(srun: readonly string[], launch: Launch): Promise<Exit> {
+  const errors = new SrunErrors(launch.token, (bytes) => launch.onOutput("stderr", bytes));
   // A long script goes to a file, which the nodes must be able to read.
   const { argv, scriptFile } = shellArgv(launch, launch.sharedFolder);
   try {
     const exit = await localExecutor.run({
       ...launch,
-      argv: ["srun", ...srunArguments(launch), "/bin/sh", "-c", REPORTER, "sh", launch.token, ...argv],
-      onOutput: (stream, bytes) => stream === "stderr" ? errors.add(stream, bytes) : launch.onOutput(stream, bytes),
+      argv: [...srun, ...srunArguments(launch), "/bin/sh", "-c", REPORTER, "sh", launch.token, ...argv],
+      onOutput: (stream, bytes) => stream === "stderr" ? errors.add(bytes) : launch.onOutput(stream, bytes),
     });
-    errors.flush();
+    const { code, remarks } = errors.end();
     if (code === undefined) await cancelJob(launch.token);
     const wasKilled = remarks.some((remark) => /CANCELLED|oom.kill|Out Of Memory/i.test(remark));
     if (code !== undefined && !(wasKilled && code !== 0)) return { code };
@@ -82,11 +78,15 @@ async function run(launch: Launch): Promise<Exit> {
   }
 }
 
-/** Each command is a job, through `srun`. */
 export function openSlurm(): Executor {
   if (!isOnPath("srun")) {
     throw new FlowError("--executor slurm needs srun, which is not on PATH\nRun flow on a login node.");
   }
   const seconds = Number(Deno.env.get("FLOW_OUTPUT_WAIT") || NaN);
-  return { run, isRemote: true, outputDelay: (seconds >= 0 ? seconds : DEFAULT_OUTPUT_WAIT_SECONDS) * 1000 };
+  const srun = srunCommand();
+  return {
+    run: (launch) => run(srun, launch),
+    isRemote: true,
+    outputDelay: (seconds >= 0 ? seconds : DEFAULT_OUTPUT_WAIT_SECONDS) * 1000,
+  };
 }
