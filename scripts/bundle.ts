@@ -66,6 +66,8 @@ Deno.mkdirSync(scratch);
 try {
   const dist = `${scratch}/dist`;
   await bundleFlow(scratch, dist);
+  // A program of its own, which starts sooner without the rest.
+  await deno("bundle", "--quiet", "--output", `${dist}/tracer.js`, "lib/process/observe/tracer.ts");
   const imports = { "flow": "./mod.js", "flow/sql": "./sql.js", ...await bundleCarried(scratch, dist) };
   Deno.writeTextFileSync(`${dist}/import_map.json`, `${JSON.stringify({ imports }, null, 2)}\n`);
 

@@ -8,13 +8,17 @@ const DRAIN_MS = 100;
 
 const outerTokens = Deno.env.get(TOKEN_VARIABLE);
 
+/** What a command gets on top of flow's own environment. */
+export function variablesFor({ env, cwd, token }: Launch): Record<string, string> {
+  return { ...env, PWD: cwd, [TOKEN_VARIABLE]: outerTokens ? `${outerTokens} ${token}` : token };
+}
+
 function spawn([program, ...args]: readonly string[], launch: Launch): Deno.ChildProcess {
   const output = launch.interactive ? "inherit" : "piped";
-  const tokens = outerTokens ? `${outerTokens} ${launch.token}` : launch.token;
   return new Deno.Command(program!, {
     args,
     cwd: launch.cwd,
-    env: { ...launch.env, PWD: launch.cwd, [TOKEN_VARIABLE]: tokens },
+    env: variablesFor(launch),
     stdin: launch.interactive ? "inherit" : "null",
     stdout: output,
     stderr: output,
@@ -54,6 +58,7 @@ function forward(child: Deno.ChildProcess, launch: Launch): () => Promise<void> 
 }
 
 async function run(launch: Launch): Promise<Exit> {
+  if (launch.journal) return (await import("./observe/observed.ts")).runObserved(launch, launch.journal);
   const { child, scriptFile } = start(launch);
   const drain = launch.interactive ? undefined : forward(child, launch);
   let stopping: Promise<void> | undefined;

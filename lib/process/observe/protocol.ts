@@ -1,0 +1,36 @@
+// What flow and its tracer say to each other.
+
+/** The first argument with which a compiled flow is the tracer. */
+export const TRACER_ARGUMENT = "--be-the-tracer";
+
+/** A line of JSON on the tracer's standard input. */
+export interface Request {
+  readonly argv: readonly string[];
+  readonly cwd: string;
+  readonly env: Readonly<Record<string, string>>;
+  readonly journal: string;
+  /** The command writes to the tracer's own output. There, each reply is this mark, JSON and a newline. */
+  readonly mark: string;
+}
+
+export type Outcome =
+  | { readonly is: "exited"; readonly code: number }
+  | { readonly is: "killed"; readonly signal: number }
+  /** The program could not be started. */
+  | { readonly is: "unstarted" }
+  /** The command was stopped, since it cannot be observed. */
+  | { readonly is: "stopped"; readonly why: string }
+  /** Nothing can be observed on this system. */
+  | { readonly is: "forbidden"; readonly why: string };
+
+/** "started" comes on standard output. "ended" comes on both streams, after all that the command has written. */
+export type Reply =
+  | { readonly is: "started"; readonly pid: number }
+  | { readonly is: "ended"; readonly outcome: Outcome; readonly isRetired: boolean };
+
+/**
+ * A process has only one tracer, so a flow inside an observed command asks the one that is there. It does so by looking
+ * up one of these, followed by a journal's path. After the first, all that the asking process and its future children
+ * touch goes to that journal too. The second closes the journal.
+ */
+export const [OPEN_JOURNAL, CLOSE_JOURNAL] = ["/proc/flow/open", "/proc/flow/close"];
