@@ -12,10 +12,11 @@
 import "./lib/project/script.ts";
 
 export { Command, sh, type Word } from "./lib/api/command.ts";
-export { depfile, type FileMark, type Files, glob, input, output } from "./lib/api/files.ts";
+export { depfile, type FileMark, type Files, input, output } from "./lib/api/files.ts";
 export { type Schema, step } from "./lib/api/function_step.ts";
+export { glob } from "./lib/api/globs.ts";
 export { type Builder, type Graph, graph, type GraphOptions } from "./lib/api/graph.ts";
-export { param } from "./lib/api/param.ts";
+export { args, param, words } from "./lib/api/param.ts";
 export { type Runnable, type RunOptions, StepFailedError } from "./lib/api/running.ts";
 export { outputOf, type Resolved, type Resolves, type Source } from "./lib/api/source.ts";
 export { Step } from "./lib/api/step.ts";

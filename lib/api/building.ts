@@ -16,6 +16,8 @@ export interface Variant {
   recipe: Recipe;
   readonly namespace?: string;
   readonly config?: Config;
+  /** Canonical. Without it, the builder starts where its caller does. */
+  readonly dir?: string;
 }
 
 /** The variant behind each builder function. */
@@ -64,6 +66,8 @@ function runBuilder(scope: Scope): void {
     const place = cite({ site: scope.recipe!.site, name: defaultLabel(scope) });
     throw new FlowError(`builders can nest at most ${LIMITS.builderDepth} deep${place}\nDoes one call itself?`);
   }
+  if (caller.caller) program.count("graphs");
+  else program.startCounting();
   program.scope = scope;
   try {
     scope.result = scope.recipe!.build(...scope.args as never[]);
@@ -77,11 +81,12 @@ function runBuilder(scope: Scope): void {
 }
 
 /** The graph of a builder for these arguments: the one from an equal call, or else a new one. */
-export function build({ recipe, namespace, config }: Variant, args: readonly unknown[]): Scope {
+export function build(variant: Variant, args: readonly unknown[]): Scope {
   const { scope: caller, host } = program;
+  const { recipe, namespace, config, dir = caller.dir } = variant;
   const overrides = config ? { ...caller.overrides, ...config } : caller.overrides;
   const group = recipe.group ?? caller.group;
-  const signature = signatureOf([args, overrides, group?.name, namespace, namespace !== undefined && caller]);
+  const signature = signatureOf([args, overrides, group?.name, dir, namespace, namespace !== undefined && caller]);
   const equals = remember(remember(program.built, recipe, () => new Map()), signature, (): Scope[] => []);
   let scope = equals.find(({ borrowed }: Scope) =>
     [...borrowed].every(([name, value]) => declarerOf(caller, name)?.parameters.get(name)?.value === value)
@@ -89,7 +94,7 @@ export function build({ recipe, namespace, config }: Variant, args: readonly unk
   if (!scope) {
     scope = new Scope(caller, recipe, args, namespace, captureSite());
     const merged = { ...host.below, ...group?.config, ...host.above, ...overrides };
-    runBuilder(Object.assign(scope, { overrides, group, config: merged }));
+    runBuilder(Object.assign(scope, { overrides, group, dir, config: merged }));
     equals.push(scope);
   } else if (caller.members.includes(scope)) return scope;
   caller.members.push(scope);

@@ -2,13 +2,13 @@ import { commandRunners, type Context } from "../runners/context.ts";
 import type { CommandResult } from "../runners/transcript.ts";
 import { atomsOf, type CommandSpec, Mark } from "../graph/node.ts";
 import { FlowError } from "../util/errors.ts";
-import { canonical } from "../util/paths.ts";
 import { commandSpecOf, Raw } from "./command_spec.ts";
 import { declareMark, type FileMark } from "./files.ts";
 import { program } from "./program.ts";
 import { type Runnable, runnable } from "./running.ts";
 import { asSource, misplaced, type Source } from "./source.ts";
 import { checkInteger, nodeOf, Step } from "./step.ts";
+import { checkKeys } from "./warnings.ts";
 
 /** What may stand in a command. */
 export type Word = string | number | FileMark | Source<unknown> | false | null | undefined | readonly Word[];
@@ -46,9 +46,9 @@ export class Command extends Step<[], CommandResult> {
     return this;
   }
 
-  /** The folder that it starts in. Declared paths stay relative to the root. */
+  /** The folder that it starts in. Declared paths stay relative to the builder's folder. */
   cwd(path: string): this {
-    return this.#set({ cwd: canonical(program.root, path) });
+    return this.#set({ cwd: program.pathOf(path) });
   }
 
   /** The exit status that counts as success. */
@@ -67,7 +67,9 @@ export class Command extends Step<[], CommandResult> {
   }
 
   /** A long-running process: dependents start once a line matches `ready`. */
-  service({ ready }: { ready?: RegExp } = {}): this {
+  service(options: { ready?: RegExp } = {}): this {
+    checkKeys(options, "service()", ["ready"]);
+    const { ready } = options;
     if (ready !== undefined && !(ready instanceof RegExp)) throw misplaced(ready, "service({ ready })", "a RegExp");
     return this.#set({ service: { ready } });
   }

@@ -3,6 +3,8 @@ import { type Atom, atomsOf, type CommandSpec, Mark } from "../graph/node.ts";
 import { checkSlot } from "../shell/render.ts";
 import { asTyped, parseTemplate, type Template } from "../shell/template.ts";
 import { NONE, remember } from "../util/collections.ts";
+import { warnOfDoubtfulValues } from "./command_doubts.ts";
+import { program } from "./program.ts";
 import { misplaced } from "./source.ts";
 
 /** What `sh.raw` gives. */
@@ -80,12 +82,12 @@ export function commandSpecOf(strings: TemplateStringsArray, words: readonly unk
     ? splice(form.parts, given)
     : { template: form.template ??= parseTemplate(form.parts), values: given as Value[] };
   checkLiterals(template, values);
-  return {
+  const spec: CommandSpec = {
     template,
     values,
     shape: form.shape,
     depfiles: NONE,
-    cwd: ".",
+    cwd: program.scope.dir,
     expect: 0,
     quiet: false,
     interactive: false,
@@ -93,4 +95,6 @@ export function commandSpecOf(strings: TemplateStringsArray, words: readonly unk
     jobserver: false,
     service: undefined,
   };
+  warnOfDoubtfulValues(spec, hasRaw ? undefined : words);
+  return spec;
 }

@@ -1,12 +1,8 @@
-import { Disk } from "../disk/disk.ts";
-import { expandAll } from "../disk/expand.ts";
-import { currentActivity } from "../runners/guard.ts";
 import { linkOf } from "../graph/links.ts";
 import { Mark, type Node, type PathSpec } from "../graph/node.ts";
-import { append, NONE } from "../util/collections.ts";
+import { append } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
 import { isGlob } from "../util/glob.ts";
-import { canonical } from "../util/paths.ts";
 import { program } from "./program.ts";
 import { misplaced, type Source } from "./source.ts";
 
@@ -20,7 +16,7 @@ export interface FileMark {
 export type Files = string | FileMark | Source<unknown> | readonly Files[];
 
 function mark(role: FileMark["role"], path: string): FileMark {
-  return new Mark(role, canonical(program.root, path), path.endsWith("/"));
+  return new Mark(role, program.pathOf(path), path.endsWith("/"));
 }
 
 /** A file or folder that the step reads. */
@@ -38,9 +34,10 @@ export function depfile(path: string): FileMark {
   return mark("depfile", path);
 }
 
-function specOf(text: string): PathSpec {
-  const path = canonical(program.root, text);
-  return { path, isGlob: isGlob(path), isFolder: text.endsWith("/") };
+/** A path or glob that starts in `dir`, which is by default the current builder's folder. */
+export function specOf(text: string, dir?: string): PathSpec {
+  const path = program.pathOf(text, dir);
+  return { path, isGlob: isGlob(text) && isGlob(path), isFolder: text.endsWith("/") };
 }
 
 function addOutput(node: Node, spec: PathSpec): void {
@@ -77,30 +74,4 @@ export function declareOutputs(node: Node, files: unknown): void {
   else if (typeof files !== "string") throw misplaced(files, "outputs()", "paths and globs");
   else if (files[0] === "!") node.outputExcludes = append(node.outputExcludes, specOf(files.slice(1)).path);
   else addOutput(node, specOf(files));
-}
-
-/** What `glob()` gives for these patterns. */
-export function findFiles(disk: Disk, patterns: readonly string[]): string[] {
-  const excludes = patterns.filter((text) => text[0] === "!").map((text) => specOf(text.slice(1)).path);
-  const specs = patterns.filter((text) => text[0] !== "!").map(specOf);
-  return expandAll(disk, specs, excludes.length > 0 ? excludes : NONE, "files").toSorted();
-}
-
-let sharedDisk: Disk | undefined;
-
-/**
- * Sorted files that match now, while the graph is being built. A pattern that starts with `!` excludes.
- *
- * ```ts
- * glob("src/*.c", "!src/*_test.c").map(compile);
- * ```
- */
-export function glob(...patterns: string[]): string[] {
-  const wrong = patterns.findIndex((pattern) => typeof pattern !== "string");
-  if (wrong >= 0) throw misplaced(patterns[wrong], "glob()", "patterns as text");
-  if (sharedDisk?.root !== program.root) sharedDisk = new Disk(program.root);
-  const files = findFiles(sharedDisk, patterns);
-  sharedDisk.forget();
-  if (program.scope.caller || !currentActivity()) program.scope.globs.set(JSON.stringify(patterns), [...files]);
-  return files;
 }

@@ -3,6 +3,7 @@ import { holdsLink } from "../graph/links.ts";
 import { FlowError } from "../util/errors.ts";
 import { misplaced, type Resolves } from "./source.ts";
 import { checkName, nodeOf, Step } from "./step.ts";
+import { checkKeys } from "./warnings.ts";
 
 /** Any Standard Schema validator: zod, valibot, arktype. */
 export interface Schema {
@@ -41,6 +42,7 @@ export function step<Args extends unknown[], Result>(
 ): (...args: { [K in keyof Args]: Resolves<Args[K]> }) => Step<Args, Result> {
   checkName(name, "the first argument of step()");
   if (typeof execute !== "function") throw misplaced(execute, "the second argument of step()", "a function");
+  checkKeys(options, "step()", ["args"], (key) => `Its one option is args. Is ${key} a method of the step?`);
   const validators = (options?.args ?? []).map((schema) => {
     const validator = schema?.["~standard"] as Validator | undefined;
     if (typeof validator?.validate !== "function") throw misplaced(schema, "args", "Standard Schema validators");

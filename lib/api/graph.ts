@@ -7,6 +7,7 @@ import { program } from "./program.ts";
 import { runInScript, type Runnable, runnable, type RunOptions } from "./running.ts";
 import { asSource, awaitedLinks, misplaced, type Resolved, type Source } from "./source.ts";
 import { checkName } from "./step.ts";
+import { checkKeys } from "./warnings.ts";
 
 /** The steps that one call of a builder has declared. As a source, it stands for its result. */
 export interface Graph<R> extends Runnable<Resolved<R>> {
@@ -32,8 +33,8 @@ export interface GraphOptions {
 export type Builder<Args extends unknown[], R> =
   & {
     (...args: Args): Graph<R>;
-    /** The same builder under a namespace of its own, or with other config. */
-    with(options: { namespace?: string; config?: Config }): Builder<Args, R>;
+    /** The same builder under a namespace of its own, with other config, or starting in another folder. */
+    with(options: { namespace?: string; config?: Config; dir?: string }): Builder<Args, R>;
   }
   & ([] extends Args ? Omit<Runnable<Resolved<R>>, keyof Source<unknown>> : unknown);
 
@@ -53,14 +54,23 @@ function graphOf(scope: Scope): Graph<unknown> {
   return self;
 }
 
+function adviceOnWith(key: string): string {
+  if (["cwd", "root", "folder", "path"].includes(key)) return "For another folder, write with({ dir: … }).";
+  return `For a parameter, write with({ config: { ${key}: … } }).`;
+}
+
 function builderOf(variant: Variant): unknown {
   const builder = Object.assign((...args: unknown[]) => remember(graphs, build(variant, args), graphOf), {
     ...runnable(() => build(variant, [])),
-    with({ namespace = variant.namespace, config = {} }: { namespace?: string; config?: Config }) {
+    with(options: { namespace?: string; config?: Config; dir?: string }) {
+      if (!isRecord(options)) throw misplaced(options, "with()", "a record with namespace, config or dir");
+      checkKeys(options, "with()", ["namespace", "config", "dir"], adviceOnWith);
+      const { namespace = variant.namespace, config = {} } = options;
+      const dir = options.dir === undefined ? variant.dir : program.pathOf(checkName(options.dir, "with({ dir })"));
       if (namespace !== undefined) checkName(namespace, "with({ namespace })");
       if (!isRecord(config)) throw misplaced(config, "with({ config })", "a record");
       const given = Object.entries(config).filter(([, value]) => value !== undefined);
-      return builderOf({ ...variant, namespace, config: { ...variant.config, ...Object.fromEntries(given) } });
+      return builderOf({ ...variant, namespace, dir, config: { ...variant.config, ...Object.fromEntries(given) } });
     },
   });
   variants.set(builder, variant);
@@ -77,9 +87,11 @@ function builderOf(variant: Variant): unknown {
  */
 export function graph<Args extends unknown[], R>(
   build: (...args: Args) => R,
-  { name, description, serial = false }: GraphOptions = {},
+  options: GraphOptions = {},
 ): Builder<Args, R> {
   if (typeof build !== "function") throw new FlowError("graph() takes a function, as in graph(() => sh`…`)");
+  checkKeys(options, "graph()", ["name", "description", "serial"]);
+  const { name, description, serial = false } = options;
   const home = program.scope;
   // A builder at the module level always gets its place: building the graph again would not find it.
   const site = home.caller ? home.recipe!.site : new Error();

@@ -1,9 +1,15 @@
+// What a builder is told from outside: param(), words() and args().
 import { currentActivity } from "../runners/guard.ts";
-import { convert } from "../graph/config.ts";
+import { convert, Setting } from "../graph/config.ts";
 import type { Scope } from "../graph/scope.ts";
+import { quoteWord, splitWords } from "../shell/words.ts";
 import { FlowError } from "../util/errors.ts";
 import { program } from "./program.ts";
 import { misplaced } from "./source.ts";
+import { warn } from "./warnings.ts";
+
+/** `args()` is kept among the parameters under this name, so it counts wherever they do. */
+export const ARGS = "--";
 
 /** The nearest of `scope` and its callers that has declared a parameter. */
 export function declarerOf(scope: Scope | undefined, name: string): Scope | undefined {
@@ -11,13 +17,43 @@ export function declarerOf(scope: Scope | undefined, name: string): Scope | unde
   return scope;
 }
 
-function requiredValue(scope: Scope, name: string): unknown {
+/** The value that a caller has declared, if any. */
+function borrow(scope: Scope, name: string): unknown {
   const declarer = declarerOf(scope, name);
-  if (declarer) {
-    const { value } = declarer.parameters.get(name)!;
-    for (let inner = scope; inner !== declarer; inner = inner.caller!) inner.borrowed.set(name, value);
-    return convert(name, value, undefined);
+  const value = declarer?.parameters.get(name)?.value;
+  for (let inner = scope; inner !== declarer && inner.caller; inner = inner.caller) inner.borrowed.set(name, value);
+  return value;
+}
+
+/** Declares a parameter in the current builder. `choose` makes its value from the one given, if there is one. */
+function declare<T>(call: string, name: string, fallback: unknown, choose: (given: unknown, scope: Scope) => T): T {
+  const { scope } = program;
+  const running = scope.caller ? undefined : currentActivity();
+  if (running) {
+    // Only what the step's builder has read is in the step's key.
+    if (running.scope.parameters.has(name)) return running.scope.parameters.get(name)!.value as T;
+    throw new FlowError(`${call} is first called while a step runs\nCall it in the builder, or read ctx.config.`);
   }
+  const value = choose(Object.hasOwn(scope.config, name) ? scope.config[name] : undefined, scope);
+  scope.parameters.set(name, { fallback, value });
+  return value;
+}
+
+/** People who come from make put spaces between the items of a list, and commas inside `-Wl,-z,now`. */
+function warnOfWordsAsList(name: string, given: unknown, items: unknown): void {
+  if (!(given instanceof Setting) || !Array.isArray(items) || given.text.startsWith("[")) return;
+  const spaced = items.find((item) => /\S\s+\S/.test(item));
+  if (spaced === undefined && !/(^|,)-W[lpa],/.test(given.text)) return;
+  warn({
+    topic: spaced,
+    problem: `the list ${name} is split at commas, not at spaces, so it is ${JSON.stringify(items)}`,
+    advice: `Give it as a,b or as JSON. To split it as the shell does, declare it with words("${name}", "…").`,
+  });
+}
+
+function requiredValue(scope: Scope, name: string): unknown {
+  const borrowed = borrow(scope, name);
+  if (borrowed !== undefined) return convert(name, borrowed, undefined);
   if (program.isSurveying) return `<${name}>`;
   throw new FlowError(
     `the parameter ${name} is required\nGive ${name}=… on the command line, FLOW_PARAM_${name}, or a value in flow.yaml.`,
@@ -37,19 +73,46 @@ export function param(name: string, fallback?: string): string;
 export function param<T>(name: string, fallback: T): T;
 export function param(name: string, fallback?: unknown): unknown {
   if (typeof name !== "string" || name === "") throw misplaced(name, "param()", "a name");
-  const { scope } = program;
-  const running = scope.caller ? undefined : currentActivity();
-  if (running) {
-    // Only what the step's builder has read is in the step's key.
-    if (running.scope.parameters.has(name)) return running.scope.parameters.get(name)!.value;
-    throw new FlowError(
-      `param("${name}") is first called while a step runs\nCall it in the builder, or read ctx.config.`,
-    );
-  }
-  const given = Object.hasOwn(scope.config, name) ? scope.config[name] : undefined;
-  let value = fallback;
-  if (given !== undefined) value = convert(name, given, fallback);
-  else if (fallback === undefined) value = requiredValue(scope, name);
-  scope.parameters.set(name, { fallback, value });
-  return value;
+  return declare(`param("${name}")`, name, fallback, (given, scope) => {
+    if (given === undefined) return fallback === undefined ? requiredValue(scope, name) : fallback;
+    const value = convert(name, given, fallback);
+    warnOfWordsAsList(name, given, value);
+    return value;
+  });
+}
+
+/** Text as it is, and a list with each item as one word. */
+function asWords(name: string, value: unknown): string {
+  if (!Array.isArray(value)) return convert(name, value, "") as string;
+  return value.map((item) => quoteWord(convert(name, item, "") as string)).join(" ");
+}
+
+/**
+ * A parameter that is split as the shell splits words, with nothing expanded. The variable of the same name ranks just
+ * above the default, as in make.
+ *
+ * ```ts
+ * sh`${words("CC", "cc")} ${words("CFLAGS", "-O2 -g")} -c ${input("main.c")}`; // flow run CFLAGS="-O0 -DDEBUG"
+ * ```
+ */
+export function words(name: string, fallback?: string): string[] {
+  if (typeof name !== "string" || !/^[^=\s\0]+$/.test(name)) throw misplaced(name, "words()", "a parameter's name");
+  const text = declare(
+    `words("${name}")`,
+    name,
+    fallback ?? "",
+    (given, scope) => asWords(name, given ?? Deno.env.get(name) ?? fallback ?? borrow(scope, name) ?? ""),
+  );
+  return splitWords(asWords(name, text), `the parameter ${name}`);
+}
+
+/**
+ * The words after `--` on the command line.
+ *
+ * ```ts
+ * export const test = graph(() => sh`vitest run ${args()}`); // flow run test -- --grep parser
+ * ```
+ */
+export function args(): string[] {
+  return [...declare("args()", ARGS, [], () => program.args)];
 }

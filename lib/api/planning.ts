@@ -2,6 +2,7 @@ import { Disk } from "../disk/disk.ts";
 import type { Link } from "../graph/links.ts";
 import { makePlan, type Plan } from "../graph/plan.ts";
 import { configure } from "./building.ts";
+import { warnOfEarlyLooks } from "./looks.ts";
 import { program } from "./program.ts";
 
 /** The plan for some steps and graphs of this program. */
@@ -14,5 +15,8 @@ export function planFor(goals: readonly Link[]): Plan {
     const stat = disk.statNow(path, true);
     return stat && stat.kind === "folder";
   };
-  return makePlan({ root, precious, goals, candidates, probe });
+  program.startCounting();
+  const plan = makePlan({ root, precious, goals, candidates, probe });
+  warnOfEarlyLooks(plan);
+  return plan;
 }

@@ -2,6 +2,8 @@ import type { Environment } from "../decide/environment.ts";
 import type { Config } from "../graph/config.ts";
 import { Scope } from "../graph/scope.ts";
 import { FlowError } from "../util/errors.ts";
+import { LIMITS } from "../util/limits.ts";
+import { canonical } from "../util/paths.ts";
 
 /** What the project gives to the code that declares steps. */
 export interface Host {
@@ -21,7 +23,10 @@ class Program {
   built = new WeakMap<object, Map<string, Scope[]>>();
   /** Graphs are built only to be looked at, so a required parameter may be missing. */
   isSurveying = false;
+  /** What `args()` gives. */
+  args: readonly string[] = [];
   #host: Host | undefined;
+  #declared = { steps: 0, graphs: 0 };
 
   get hasHost(): boolean {
     return this.#host !== undefined;
@@ -39,6 +44,23 @@ class Program {
 
   get root(): string {
     return this.host.environment.root;
+  }
+
+  /** The canonical form of a path that starts in `dir`. */
+  pathOf(path: string, dir = this.scope.dir): string {
+    const fromDir = canonical(this.root, path);
+    return dir === "." || path[0] === "/" ? fromDir : canonical(this.root, `${dir}/${path}`);
+  }
+
+  /** Stops a runaway builder while it declares, before it has taken all memory. */
+  count(kind: "steps" | "graphs"): void {
+    if (++this.#declared[kind] <= LIMITS.steps) return;
+    this.startCounting();
+    throw new FlowError(`a graph can hold at most ${LIMITS.steps} ${kind}\nDoes a loop in the buildfile never end?`);
+  }
+
+  startCounting(): void {
+    this.#declared = { steps: 0, graphs: 0 };
   }
 
   /** Makes builders run again. The first `kept` members of the module level stay. */

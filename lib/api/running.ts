@@ -18,6 +18,7 @@ import { planFor } from "./planning.ts";
 import { program } from "./program.ts";
 import { misplaced, type Source } from "./source.ts";
 import type { Step } from "./step.ts";
+import { checkKeys } from "./warnings.ts";
 
 export interface RunOptions {
   /** As `-j`. */
@@ -88,6 +89,7 @@ async function act(session: Session, link: Link, action: "run" | "delete" | "red
 }
 
 export async function runInScript(link: Link, options: RunOptions = {}, action: "run" | "delete" | "redo" = "run") {
+  checkKeys(options, `${action}()`, ["jobs", "keepGoing", "force", "quiet", "signal", "select"]);
   const { jobs, keepGoing, quiet } = options;
   if (jobs !== undefined && !(jobs >= 1)) throw misplaced(jobs, "jobs", "a number of at least 1");
   if (program.scope.caller) throw new FlowError("run() is called inside a builder\nPass the step on instead.");

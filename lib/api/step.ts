@@ -1,4 +1,5 @@
 import type { Context } from "../runners/context.ts";
+import { currentActivity } from "../runners/guard.ts";
 import type { Config } from "../graph/config.ts";
 import { LINK, linkOf } from "../graph/links.ts";
 import { currentName, rename } from "../graph/names.ts";
@@ -6,13 +7,20 @@ import { type Behavior, Mark, Node, type Policy } from "../graph/node.ts";
 import { parseSize } from "../util/bytes.ts";
 import { append, isRecord, NONE } from "../util/collections.ts";
 import { captureSite } from "../util/places.ts";
+import { isEnvFile, readEnvFile } from "./env_file.ts";
 import { declareInputs, declareMark, declareOutputs, type FileMark, type Files } from "./files.ts";
 import { program } from "./program.ts";
 import { executionOrderOf, printOrderOf, runInScript, type Runnable, type RunOptions } from "./running.ts";
 import { awaitedLinks, misplaced, REFUSES_TEXT, type Resolves, type Source } from "./source.ts";
+import { checkKeys, warn } from "./warnings.ts";
 
 /** Timers overflow past this, about 24 days. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
+
+const ONLY_COMMANDS_GET_VARIABLES = {
+  problem: ".env() cannot set a file's variables for a function, since all functions share flow's environment",
+  advice: 'Load them for all, at the top of the buildfile: process.loadEnvFile(".env");',
+};
 
 export function nodeOf(step: Source<unknown>): Node {
   return linkOf(step) as Node;
@@ -66,6 +74,7 @@ export abstract class Step<Args extends unknown[] = [], Result = void> implement
   }
 
   constructor(...args: { [K in keyof Args]: Resolves<Args[K]> }) {
+    if (program.scope.caller || !currentActivity()) program.count("steps");
     this.#node = new Node(program.scope, this as unknown as Behavior, args.length > 0 ? args : NONE, captureSite());
     this.#node.label = new.target.name || "step";
     if (args.length > 0) declareMarksIn(this.#node, args, new Set());
@@ -125,10 +134,15 @@ export abstract class Step<Args extends unknown[] = [], Result = void> implement
     return this;
   }
 
-  /** Names make variables part of the key; a record also sets them for a command. */
+  /** Names make variables part of the key; a record, or a file such as ".env", also sets them for a command. */
   env(...variables: (string | Record<string, string>)[]): this {
     const env = { ...this.#node.policy.env };
     for (const variable of variables) {
+      if (typeof variable === "string" && isEnvFile(variable)) {
+        if (!this.#node.command) warn(ONLY_COMMANDS_GET_VARIABLES);
+        Object.assign(env, Object.fromEntries(readEnvFile(variable, env)));
+        continue;
+      }
       for (const [name, value] of isRecord(variable) ? Object.entries(variable) : [[variable]]) {
         if (typeof name !== "string" || !/^[^=\0]+$/.test(name)) throw misplaced(name, "env()", "names of variables");
         if (value !== undefined && typeof value !== "string") throw misplaced(value, `env()`, `text for ${name}`);
@@ -192,7 +206,9 @@ export abstract class Step<Args extends unknown[] = [], Result = void> implement
   }
 
   /** Sizes the step's job on a cluster. Here, `cpus` is how many of the `-j` slots it takes. */
-  resources({ cpus, memory }: { cpus?: number; memory?: string }): this {
+  resources(options: { cpus?: number; memory?: string }): this {
+    checkKeys(options, "resources()", ["cpus", "memory"]);
+    const { cpus, memory } = options;
     if (cpus !== undefined) this.#set({ cpus: checkInteger(cpus, "resources({ cpus })", 1) });
     if (memory === undefined) return this;
     const memoryBytes = typeof memory === "string" && /[a-z]/i.test(memory) ? parseSize(memory) : undefined;

@@ -9,6 +9,10 @@ export interface Invocation {
   readonly command: string | undefined;
   readonly operands: readonly string[];
   readonly parameters: Readonly<Record<string, string>>;
+  /** The words after `--`. They are among the operands and parameters too, until a builder asks for them. */
+  readonly args: readonly string[];
+  /** The operands and parameters without those. */
+  readonly beforeArgs: Pick<Invocation, "operands" | "parameters">;
   readonly flags: Flags;
   /** The working directory before any `-C`, and after. */
   readonly launchFolder: string;
@@ -34,7 +38,7 @@ function unknownFlag(word: string, typed: string): FlowError {
 }
 
 /** Spells each flag as `--name` or `--name=value`, since `parseArgs` knows neither `-kj4` nor which flags exist. */
-function normalize(args: readonly string[]): { flags: string[]; words: string[] } {
+function normalize(args: readonly string[]): { flags: string[]; words: string[]; trailing: string[] } {
   const [flags, words, rest]: [string[], string[], string[]] = [[], [], [...args]];
   const add = (word: string, [name, flag]: [FlagName, Flag], given: string | undefined) => {
     if (!flag.value && given !== undefined) throw new FlowError(`${word} takes no value`);
@@ -49,9 +53,8 @@ function normalize(args: readonly string[]): { flags: string[]; words: string[] 
     }
     flags.push(...value ? [`--${name}=${value}`] : [`--${name}`, ""]);
   };
-  for (let arg; (arg = rest.shift()) !== undefined;) {
-    if (arg === "--") words.push(...rest.splice(0));
-    else if (!/^-./.test(arg)) words.push(arg);
+  for (let arg; (arg = rest.shift()) !== undefined && arg !== "--";) {
+    if (!/^-./.test(arg)) words.push(arg);
     else if (arg.startsWith("--")) {
       const [word, value] = arg.split(/=(.*)/s) as [string, string?];
       add(word, flagNamed(word) ?? raise(unknownFlag(word, arg)), value);
@@ -63,16 +66,23 @@ function normalize(args: readonly string[]): { flags: string[]; words: string[] 
       }
     }
   }
-  return { flags, words };
+  return { flags, words, trailing: rest };
 }
 
 function raise(error: Error): never {
   throw error;
 }
 
+function sortWords(words: readonly string[]): Pick<Invocation, "command" | "operands" | "parameters"> {
+  const isParameter = (word: string) => /^[^=/\s]+=/.test(word);
+  const [command, ...operands] = words.filter((word) => !isParameter(word));
+  const parameters = Object.fromEntries(words.filter(isParameter).map((word) => word.split(/=(.*)/s, 2)));
+  return { command, operands, parameters };
+}
+
 /** Also carries out `-C`. */
 export function readInvocation(args: readonly string[]): Invocation {
-  const { flags: spelled, words } = normalize(args);
+  const { flags: spelled, words, trailing } = normalize(args);
   const names = (test: (flag: Flag) => unknown) => ALL.filter(([, flag]) => test(flag)).map(([name]) => name);
   const { _, ...parsed } = parseArgs(spelled, {
     string: names((flag) => flag.value),
@@ -91,8 +101,7 @@ export function readInvocation(args: readonly string[]): Invocation {
       throw new FlowError(`-C: there is no folder ${folder}`);
     }
   }
-  const isParameter = (word: string) => /^[^=/\s]+=/.test(word);
-  const [command, ...operands] = words.filter((word) => !isParameter(word));
-  const parameters = Object.fromEntries(words.filter(isParameter).map((word) => word.split(/=(.*)/s, 2)));
-  return { command, operands, parameters, flags, launchFolder, startFolder: Deno.cwd() };
+  const beforeArgs = sortWords(words);
+  const all = sortWords([...words, ...trailing]);
+  return { ...all, args: beforeArgs.command ? trailing : [], beforeArgs, flags, launchFolder, startFolder: Deno.cwd() };
 }

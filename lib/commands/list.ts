@@ -1,3 +1,5 @@
+import { ARGS } from "../api/param.ts";
+import type { Parameter } from "../graph/scope.ts";
 import { defaultTarget, parametersOf, survey } from "../project/targets.ts";
 import { describeError, warningLine } from "../report/errors.ts";
 import { print } from "../report/streams.ts";
@@ -16,12 +18,14 @@ export default async function list(invocation: Invocation): Promise<void> {
   const targets = [...project.targets.values()].filter(({ name }) => !isAlias(name)).map((target) => {
     const found = surveyed.get(target);
     if (found instanceof Error) print(warningLine(`${target.name} cannot be built: ${describeError(found)}`), "stderr");
-    const parameters = Array.from(found instanceof Map ? found : [], ([name, { fallback, value }]) => {
+    const declared = found instanceof Map ? found : new Map<string, Parameter>();
+    const args = declared.delete(ARGS) || undefined;
+    const parameters = Array.from(declared, ([name, { fallback, value }]) => {
       const required = fallback === undefined;
       return { name, required, default: fallback, value: required && value === `<${name}>` ? undefined : value };
     });
     const { name, description, needsArguments } = target;
-    return { name, description, default: target === defaultTarget(project), needsArguments, parameters };
+    return { name, description, default: target === defaultTarget(project), needsArguments, parameters, args };
   }).sort((a, b) => a.name < b.name ? -1 : 1);
   const { groups, profiles } = project.settings;
 
@@ -29,14 +33,14 @@ export default async function list(invocation: Invocation): Promise<void> {
     const whole = { targets, groups: Object.keys(groups), profiles: Object.keys(profiles) };
     return print(JSON.stringify(whole, (_, value) => typeof value === "bigint" ? String(value) : value, 2));
   }
-  const rows = targets.flatMap(({ name, description = "", default: isDefault, needsArguments, parameters }) => {
+  const rows = targets.flatMap(({ name, description = "", default: isDefault, needsArguments, parameters, args }) => {
     const note = isDefault ? "(default)" : needsArguments ? "(takes arguments)" : "";
     const settings = parameters.map(({ name, value }) =>
       value === undefined ? `${name}=(required)` : `${name}=${show(value)}`
     );
     return [
       [printable(name), `${description} ${paint("dim", note)}`.trim()],
-      ...settings.map((text) => ["", paint("cyan", text)]),
+      ...[...settings, ...args ? ["-- ARGS…"] : []].map((text) => ["", paint("cyan", text)]),
     ];
   }) as [string, string][];
   for (const name of Object.keys(groups)) rows.push([name, paint("dim", `(every ${name}:… target)`)]);

@@ -1,4 +1,5 @@
 import { resolve } from "@std/path";
+import { program } from "../api/program.ts";
 import { type RunArguments, yesterday } from "../decide/environment.ts";
 import type { Link } from "../graph/links.ts";
 import { findBuildfile, loadProject, type Project } from "../project/project.ts";
@@ -11,6 +12,7 @@ import { FlowError } from "../util/errors.ts";
 import { mayFindMissedSite, showPlacesFrom } from "../util/places.ts";
 import { addUrlSecret } from "../util/secrets.ts";
 import { didYouMean } from "../util/suggest.ts";
+import { settleArgs } from "./args.ts";
 import type { Flags } from "./flags.ts";
 import type { Invocation } from "./invocation.ts";
 
@@ -35,11 +37,12 @@ export async function openProject(invocation: Invocation): Promise<Project> {
   if (database) addUrlSecret(database);
   if (flags.json || !["run", "watch", "redo", "delete", "audit"].includes(command)) reserveStdout();
   showPlacesFrom(startFolder);
+  program.args = invocation.args;
   return await loadProject(findBuildfile(flags.file), { profile: flags.profile, parameters, runArguments, database });
 }
 
 /** Refuses a key on the command line that nothing declares. */
-function checkParameters(project: Project, { parameters }: Invocation, links: readonly Link[]): void {
+function checkParameters(project: Project, parameters: Invocation["parameters"], links: readonly Link[]): void {
   const { settings } = project;
   const layers = [settings, ...Object.values(settings.groups), ...Object.values(settings.profiles)];
   const declared = new Set([
@@ -60,10 +63,11 @@ function checkParameters(project: Project, { parameters }: Invocation, links: re
 }
 
 export function workFor(project: Project, invocation: Invocation): Work {
-  const { command, operands: names, flags: selectors, startFolder } = invocation;
+  const { command, flags: selectors, startFolder } = invocation;
+  const { operands: names, parameters } = settleArgs(project, invocation);
   const stepsAlone = command === "delete" || command === "redo";
   const work = findWork(project, { names, selectors, startFolder, stepsAlone });
-  checkParameters(project, invocation, work.links);
+  checkParameters(project, parameters, work.links);
   return work;
 }
 

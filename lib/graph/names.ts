@@ -25,7 +25,9 @@ export function defaultName(node: Node): string {
 }
 
 export function defaultLabel(scope: Scope): string {
-  return scope.exportName ?? scope.namespace ?? scope.recipe?.name ?? (scope.recipe?.build.name || "graph");
+  const { exportName, namespace, dir, caller, recipe } = scope;
+  const folder = caller && dir !== caller.dir && dir !== "." ? dir : undefined;
+  return exportName ?? namespace ?? folder ?? recipe?.name ?? (recipe?.build.name || "graph");
 }
 
 /** Hands out names, with `#2` and so on for repeats. */

@@ -15,6 +15,8 @@ export interface Recipe {
   readonly position: number;
   readonly site: Error | undefined;
   exportName?: string;
+  /** The folder that it starts in under that name, if not the root. */
+  exportDir?: string;
   /** The flow.yaml group whose module exports it. */
   group?: Group;
 }
@@ -54,6 +56,8 @@ export class Scope {
   /** The part of `config` that came from `.with`. */
   overrides: Config = {};
   group: Group | undefined;
+  /** The canonical folder in which its paths, globs and commands start. */
+  dir = ".";
   readonly depth: number;
 
   constructor(
@@ -66,9 +70,10 @@ export class Scope {
     this.depth = caller ? caller.depth + 1 : 0;
   }
 
-  /** Its export name, unless `.with({ namespace })` has put it under its caller. */
+  /** Its export name, unless a namespace or another folder has put it under its caller. */
   get exportName(): string | undefined {
-    return this.namespace === undefined ? this.recipe?.exportName : undefined;
+    const isAsExported = this.namespace === undefined && this.dir === (this.recipe?.exportDir ?? ".");
+    return isAsExported ? this.recipe?.exportName : undefined;
   }
 }
 

@@ -46,7 +46,7 @@ export function findBuildfile(given: string | undefined): string {
 
 function builderTarget(name: string, variant: Variant, group: Group | undefined): Target {
   // An exported `.with(…)` is a builder in its own right.
-  if (variant.config) variant.recipe = { ...variant.recipe, exportName: undefined };
+  if (variant.config) variant.recipe = { ...variant.recipe, exportName: undefined, exportDir: variant.dir };
   const { recipe } = variant;
   recipe.exportName ??= name;
   recipe.group ??= recipe.exportName === name ? group : undefined;

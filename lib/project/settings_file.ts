@@ -2,7 +2,7 @@ import { type Config, convert, plain, Setting } from "../graph/config.ts";
 import { parseSize } from "../util/bytes.ts";
 import { isRecord } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
-import { addSecret, addUrlSecret } from "../util/secrets.ts";
+import { addSecret, addUrlSecret, soundsSecret } from "../util/secrets.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { SETTINGS_FILE } from "./settings.ts";
 import { parseTree, type Tree } from "./yaml_tree.ts";
@@ -97,7 +97,7 @@ function readConnection(field: Field): Config {
   const connection = field.config();
   for (const [key, value] of Object.entries(connection)) {
     if (key === "url") addUrlSecret(new Field(value as Tree, `${field.path}.url`).setting()!.text);
-    else if (value instanceof Setting && /token|password|secret|key$/i.test(key)) addSecret(value.text);
+    else if (value instanceof Setting && soundsSecret(key)) addSecret(value.text);
   }
   return connection;
 }

@@ -7,6 +7,7 @@ import type { Plan } from "../graph/plan.ts";
 import { type Parameter, type Scope, walk } from "../graph/scope.ts";
 import { findTasks, namesIn, select, type Selectors } from "../graph/select.ts";
 import { dependenciesOf, type Task } from "../graph/task.ts";
+import { findTwins } from "../graph/twins.ts";
 import { FlowError } from "../util/errors.ts";
 import { canonical } from "../util/paths.ts";
 import { didYouMean } from "../util/suggest.ts";
@@ -41,6 +42,7 @@ function ownerOf({ targets }: Project, name: string): Target | undefined {
 /** Builds every target that can be built, to look at it. Afterwards the builders run again as usual. */
 export function survey<T>(project: Project, look: (target: Target, link: Link) => T): Map<Target, T | Error> {
   const found = new Map<Target, T | Error>();
+  const wasSurveying = program.isSurveying;
   program.isSurveying = true;
   for (const target of project.targets.values()) {
     try {
@@ -49,7 +51,7 @@ export function survey<T>(project: Project, look: (target: Target, link: Link) =
       found.set(target, error instanceof Error ? error : new Error(String(error)));
     }
   }
-  program.isSurveying = false;
+  program.isSurveying = wasSurveying;
   project.forgetGraphs();
   return found;
 }
@@ -82,6 +84,9 @@ function notABuilder(name: string): FlowError {
 
 function unknownTarget(project: Project, name: string, nearby: readonly string[]): FlowError {
   if (project.plainFunctions.has(name)) return notABuilder(name);
+  if (name.startsWith("-")) {
+    return new FlowError(`no target is named ${name}\nTo pass the words after -- to a command, put \${args()} in it.`);
+  }
   const exported = [...project.targets.keys(), ...Object.keys(project.settings.groups)];
   const everywhere = () =>
     [...survey(project, (_, link) => planFor([link]).tasks.map((task) => task.name)).values()]
@@ -130,7 +135,43 @@ export interface WorkRequest {
   readonly stepsAlone?: boolean;
 }
 
-export function findWork(project: Project, { names, selectors, startFolder, stepsAlone }: WorkRequest): Work {
+/** The steps of a graph that have this name, or else those that write this path. */
+function stepsNamed(project: Project, link: Link, name: string, startFolder: string): Task[] {
+  const plan = planFor([link]);
+  const tasks = findTasks(plan, link.kind === "scope" ? [link] : [], name);
+  return tasks.length > 0 ? tasks : producersOf(plan, project.environment.root, startFolder, name);
+}
+
+/** The target that writes a path. Where several do, they must do it by the same steps, and the smallest is taken. */
+function writerOf(project: Project, path: string, startFolder: string): Target | undefined {
+  const surveyed = survey(project, (target, link) => {
+    const plan = planFor([link]);
+    return { target, size: plan.tasks.length, tasks: producersOf(plan, project.environment.root, startFolder, path) };
+  });
+  const writers = [...surveyed.values()].flatMap((found) => found instanceof Error || !found.tasks[0] ? [] : [found]);
+  const nodes = new Set(writers.flatMap(({ tasks }) => tasks.map(({ node }) => node)));
+  const twins = findTwins([...nodes]);
+  const distinct = [...nodes].filter((node) => !twins.has(node));
+  const whole = writers.filter(({ tasks }) => tasks.length >= distinct.length).sort((a, b) => a.size - b.size)[0];
+  if (whole || writers.length === 0) return whole?.target;
+  const names = [...new Set(writers.map(({ tasks }) => tasks[0]!.name))];
+  throw new FlowError(`several targets write ${path}, each in its own way\nName one step: ${names.join(", ")}.`);
+}
+
+/** The target to look in for a name that is no export: the one that it starts with, the default, or its writer. */
+function homeOf(project: Project, name: string, startFolder: string): Target | undefined {
+  const [owner, fallback] = [ownerOf(project, name), defaultTarget(project)];
+  if (owner || name === "" || project.targets.size === Number(!!fallback)) return owner ?? fallback;
+  try {
+    if (fallback && stepsNamed(project, fallback.link(), name, startFolder).length > 0) return fallback;
+  } catch {
+    // If no other target writes the path, the default is built again, and its error is shown.
+  }
+  return writerOf(project, name, startFolder) ?? fallback;
+}
+
+/** The targets that a request names whole, and those that hold the steps that it names. */
+function targetsFor(project: Project, { names, selectors, startFolder }: WorkRequest) {
   const fallback = defaultTarget(project);
   // With no target, a full name says which graph is meant.
   const owners = [...selectors.one ?? [], ...selectors.from ?? []]
@@ -140,8 +181,20 @@ export function findWork(project: Project, { names, selectors, startFolder, step
     : names.flatMap((name) => exportsNamed(project, name));
   if (names.length + whole.length === 0) throw noDefault(project);
   const inner = names.filter((name) => exportsNamed(project, name).length === 0);
+  return { whole, inner, homes: inner.flatMap((name) => homeOf(project, name, startFolder) ?? []) };
+}
+
+/** Builds the graphs that a request is about. */
+export function linksFor(project: Project, request: WorkRequest): Link[] {
+  const { whole, homes } = targetsFor(project, request);
+  return [...whole, ...homes].map((target) => target.link());
+}
+
+export function findWork(project: Project, request: WorkRequest): Work {
+  const { selectors, startFolder, stepsAlone } = request;
+  const { whole, inner, homes } = targetsFor(project, request);
   const wholeLinks = whole.map((target) => target.link());
-  const innerLinks = inner.flatMap((name) => (ownerOf(project, name) ?? fallback)?.link() ?? []);
+  const innerLinks = homes.map((target) => target.link());
   const links = [...new Set([...wholeLinks, ...innerLinks])];
   const plan = planFor(links);
 

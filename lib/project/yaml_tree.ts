@@ -4,6 +4,7 @@ import { decodeText } from "../util/text_files.ts";
 import { isRecord } from "../util/collections.ts";
 import { FlowError, messageOf } from "../util/errors.ts";
 import { addSecret } from "../util/secrets.ts";
+import { expandVariables } from "../util/variables.ts";
 import { SETTINGS_FILE } from "./settings.ts";
 
 /** A YAML document whose scalars keep their text. An empty value is undefined. */
@@ -12,13 +13,16 @@ export type Tree = Setting | undefined | Tree[] | { [key: string]: Tree };
 function scalar(text: string, typed: unknown, path: string): Setting {
   const origin = `${SETTINGS_FILE}: ${path}`;
   let problem: string | undefined;
-  const expanded = text.replace(/\$(\$?)\{([A-Za-z_]\w*)\}/g, (whole, escape: string, name: string) => {
-    if (escape) return whole.slice(1);
-    const value = Deno.env.get(name);
-    if (value === undefined) {
-      problem ??= `${origin} needs the variable ${name}, which is not set\nSet it in the environment.`;
-    } else addSecret(value);
-    return value ?? "";
+  const expanded = expandVariables(text, {
+    get(name) {
+      const value = Deno.env.get(name);
+      if (value !== undefined) addSecret(value);
+      return value;
+    },
+    missing(name, reason) {
+      problem ??= `${origin} needs the variable ${name}, which is not set\n${reason || "Set it in the environment."}`;
+      return "";
+    },
   });
   // Nobody who types 010 or 1.10 means 8 or 1.1.
   const isAsTyped = expanded !== text || typed === undefined || (typeof typed === "number" && String(typed) !== text);
@@ -44,16 +48,32 @@ function combine(texts: unknown, typed: unknown, path: string, depth: number): T
   return Object.fromEntries([...merged, ...own.filter(([key]) => key !== "<<")]) as Tree;
 }
 
+const TAG = /(?<=(?:^|[:-][ \t]|[[{,]|&[\w-]+[ \t])[ \t]*)!!(int|float|bool|null|timestamp|merge)(?=\s)/gm;
+
+/** The document as text alone, and with its types. */
+function parseTwice(text: string): unknown[] {
+  try {
+    return [parse(text, { schema: "failsafe" }), parse(text, { schema: "core" })];
+  } catch {
+    // The first schema knows no tag but `!!str`. The second lacks two of YAML 1.1, and refuses `!!int 5`.
+    const nearest: Record<string, string> = { int: "!!float", timestamp: "!!str", merge: "!!str" };
+    const typed = text.replace(TAG, (tag, name: string) => nearest[name] ?? tag);
+    return [parse(text.replace(TAG, "!!str"), { schema: "failsafe" }), parse(typed, { schema: "core" })];
+  }
+}
+
 export function parseTree(bytes: Uint8Array): Tree {
   const text = decodeText(bytes, SETTINGS_FILE);
   let documents;
   try {
-    documents = [parse(text, { schema: "failsafe" }), parse(text, { schema: "core" })];
+    documents = parseTwice(text);
   } catch (error) {
     // The rest of the parser's message quotes the file, which may hold a password.
     const [, what = messageOf(error).split("\n")[0], line] = /^(.*?) at line (\d+)/.exec(messageOf(error)) ?? [];
     const hint = /^ *\t/m.test(text)
       ? "\nIndent with spaces, not tabs."
+      : /unknown tag|Cannot resolve/i.test(what!)
+      ? "\nThe tags are !!str, !!int, !!float, !!bool, !!null, !!timestamp, !!seq and !!map. Quote text that starts with !."
       : /[{[,].*[^"']\$\{/.test(text.split("\n")[Number(line) - 1] ?? "")
       ? '\nInside { } or [ ], put "${NAME}" in quotes.'
       : "";

@@ -5,24 +5,29 @@ import { BUILTINS, quoteWord, RESERVED, singleQuote } from "./words.ts";
 /** The words that each slot of a template gives. */
 export type Filling = readonly (readonly string[])[];
 
+/** A slot with the text that touches it, for a message. */
+export function surroundingsOf({ texts }: Template, index: number): string {
+  return `${/\S*$/.exec(texts[index]!)![0]}\${…}${/^\S*/.exec(texts[index + 1]!)![0]}`;
+}
+
 /** Refuses words that would change the meaning of the text beside them. */
 export function checkSlot(template: Template, index: number, words: readonly string[]): void {
   const slot = template.slots[index]!;
   let problem: string | undefined;
-  if (slot.glued && (words.length !== 1 || words[0] === "")) {
+  if (slot.glued && (words.length !== 1 || (words[0] === "" && !slot.isPrefix))) {
     const given = words.length === 1
       ? "is empty"
       : words.length === 0
       ? "gives nothing"
       : `gives ${words.length} words`;
-    problem = `touches other text, so it must be exactly one non-empty word, but it ${given}`;
+    problem = `touches other text, so it must be exactly one non-empty word, but it ${given}\n` +
+      (words.length > 1
+        ? 'Join them in JavaScript, or give each its text: ${dirs.map((dir) => "-I" + dir)}.'
+        : 'If it may be empty, join the parts in JavaScript: ${(destdir ?? "") + "/bin"}.');
   } else if (slot.context === "arithmetic" && !/^-?\d+$/.test(words.join(" "))) {
     problem = "stands in $((…)), so it must be an integer";
   } else if (words.some((word) => word.includes("\0"))) problem = "holds a NUL character";
-  if (!problem) return;
-  const before = /\S*$/.exec(template.texts[index]!)![0];
-  const after = /^\S*/.exec(template.texts[index + 1]!)![0];
-  throw new FlowError(`the value in ${before}\${…}${after} ${problem}`);
+  if (problem) throw new FlowError(`the value in ${surroundingsOf(template, index)} ${problem}`);
 }
 
 /** Keeps a `\` or `$` at the end of the template's text from acting on the value that follows. */

@@ -1,4 +1,5 @@
 import { FlowError } from "../util/errors.ts";
+import { readerOfInput, readerOfWord } from "./inner_scripts.ts";
 import { BUILTINS, LAUNCHERS, OPENERS, RESERVED } from "./words.ts";
 
 /** Where a `${value}` stands, which decides how it must be quoted. */
@@ -8,12 +9,18 @@ export interface Slot {
   glued: boolean;
   /** The shell, or a command such as `env`, may look the word up on PATH. */
   isProgram: boolean;
+  /** Another value follows it at once, as in `${destdir}${prefix}`, so it may be empty. */
+  isPrefix?: boolean;
+  /** The program that will read it as a part of a script, as `sh -c` does. */
+  readBy?: string;
   heredoc?: Heredoc;
 }
 
 export interface Heredoc {
   delimiter: string;
   expands: boolean;
+  /** The shell that it is a script for. */
+  readBy?: string;
 }
 
 /** One word of the template: unquoted text, and the indexes of slots. */
@@ -36,6 +43,8 @@ const SLOT = "\0";
 /** One level of commands: the script itself, or a `$(…)` in it. */
 interface Level {
   pieces: (string | number)[];
+  /** The words of the current command so far. One that holds a value is empty. */
+  earlier: string[];
   wordStarted: boolean;
   wordIsPlain: boolean;
   atCommand: boolean;
@@ -79,6 +88,7 @@ class Scanner {
   commands(nested: boolean): void {
     const level: Level = {
       pieces: [],
+      earlier: [],
       wordStarted: false,
       wordIsPlain: true,
       atCommand: true,
@@ -116,7 +126,8 @@ class Scanner {
     if (operator === "<<" || operator === "<<-") {
       const word = this.#take(/[ \t]*(?:'[^']*'|"[^"]*"|[^\s;&|()<>])*/y)!.trim();
       this.#refuseSlots(word, "a here-document's delimiter", "Write the delimiter out.");
-      this.#heredocs.push({ delimiter: word.replace(/['"\\]/g, ""), expands: !/['"\\]/.test(word) });
+      const readBy = readerOfInput(level.earlier);
+      this.#heredocs.push({ delimiter: word.replace(/['"\\]/g, ""), expands: !/['"\\]/.test(word), readBy });
     } else if (/^[<>]/.test(operator)) level.afterRedirect = true;
     else {
       if (operator === "|") this.hasPipe = true;
@@ -125,6 +136,7 @@ class Scanner {
       if (operator === "\n") { for (const heredoc of this.#heredocs.splice(0)) this.#heredocBody(heredoc); }
       level.atCommand = true;
       level.afterLauncher = false;
+      level.earlier = [];
     }
   }
 
@@ -135,7 +147,7 @@ class Scanner {
       this.#at = lineStart;
       while (this.#at < this.#text.length && !this.#take(/\n/y)) {
         if (heredoc.expands && (this.#take(/\\[^\0]/y) || this.#expansion())) continue;
-        if (this.#text[this.#at++] === SLOT) this.#addSlot("heredoc", { heredoc });
+        if (this.#text[this.#at++] === SLOT) this.#addSlot("heredoc", { heredoc, readBy: heredoc.readBy });
       }
     }
   }
@@ -207,14 +219,19 @@ class Scanner {
     const isAssignment = typeof pieces[0] === "string" && /^\w+=/.test(pieces[0]);
     const isDescriptor = /^\d+$/.test(text ?? "") && /[<>]/.test(this.#text[this.#at] ?? "");
     const isProgram = level.atCommand && !level.afterRedirect && !isAssignment && !isDescriptor;
+    // A script that is all one value is meant as syntax.
+    const readBy = pieces.length > 1 && !level.afterRedirect ? readerOfWord(level.earlier) : undefined;
     pieces.forEach((piece, position) => {
       if (typeof piece !== "number") return;
       this.slots[piece]!.glued = pieces.length > 1;
+      this.slots[piece]!.isPrefix = typeof pieces[position + 1] === "number";
+      this.slots[piece]!.readBy = readBy;
       this.slots[piece]!.isProgram = position === 0 && (isProgram || level.afterLauncher);
     });
     if (level.atCommand && isAssignment) this.isSimple = false;
     if (isProgram) this.#program(level, pieces, text);
     this.words.push(pieces);
+    if (!level.afterRedirect && !isDescriptor) level.earlier.push(text ?? "");
     Object.assign(level, { pieces: [], wordStarted: false, wordIsPlain: true, afterRedirect: false });
   }
 

@@ -1,3 +1,6 @@
+// The words that a shell treats in a way of their own, and how text becomes words.
+import { FlowError } from "../util/errors.ts";
+
 function setOf(words: string): ReadonlySet<string> {
   return new Set(words.split(" "));
 }
@@ -29,4 +32,22 @@ export function singleQuote(text: string): string {
 export function quoteWord(text: string): string {
   const isPlain = /^[\w@%+:./-][\w@%+=:./-]*$/.test(text) && !/^\w+\+?=/.test(text) && !RESERVED.has(text);
   return isPlain ? text : singleQuote(text);
+}
+
+const WORD_PART = /([ \t\r\n]+)|\\\n|'([^']*)'|"((?:\\.|[^"\\])*)"|\\(.)|(['"])|(.)/gs;
+
+/** Splits text as the shell splits words. Quotes and backslashes work, and nothing is expanded. */
+export function splitWords(text: string, what: string): string[] {
+  const words: string[] = [];
+  let word: string | undefined;
+  for (const [, space, single, double, escaped, unclosed, other] of text.matchAll(WORD_PART)) {
+    if (unclosed) {
+      throw new FlowError(`${what} has a ${unclosed} that is never closed\nWrite \\${unclosed} to keep it.`);
+    }
+    const part = single ?? double?.replace(/\\(?:\n|([$`"\\]))/g, "$1") ?? escaped ?? other;
+    if (part !== undefined) word = (word ?? "") + part;
+    if (space && word !== undefined) words.push(word);
+    if (space) word = undefined;
+  }
+  return word === undefined ? words : [...words, word];
 }

@@ -50,6 +50,13 @@ export function userFrames(error: unknown): { place: string; caller?: string }[]
   });
 }
 
+/** The absolute path of the user's file in which a site lies. */
+export function fileOf(site: Error | undefined): string | undefined {
+  const urls = (site?.stack ?? "").split("\n").map((line) => FRAME.exec(line)?.[2]);
+  const url = urls.find((url) => url && !isOwnCode(url));
+  return url && fromFileUrl(url.replace(/[?#].*$/, ""));
+}
+
 /** The `file:line` that declared something, or "" where that is not known. */
 export function placeOf(site: Error | undefined): string {
   if (!site) siteWasMissed = true;

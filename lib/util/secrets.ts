@@ -15,6 +15,11 @@ export function addSecret(value: string): void {
   secrets = [...all].sort((a, b) => b.length - a.length);
 }
 
+/** Whether a key or a variable has a name that secrets go by. */
+export function soundsSecret(name: string): boolean {
+  return /token|password|secret|key$/i.test(name);
+}
+
 /** Masks the password in a URL, if it has one. */
 export function addUrlSecret(url: string): void {
   const [, before, after] = /^\w[\w+.-]*:\/\/(?:[^/:@]*:(.+)@|.*[?&]password=([^&]+))/.exec(url) ?? [];

@@ -19,6 +19,7 @@ export function nearest(typed: string, candidates: Iterable<string>): string | u
   let limit = Math.min(4, Math.max(typed.length > 3 ? 2 : 1, Math.floor(typed.length / 3)));
   let longer: string | undefined;
   for (const candidate of candidates) {
+    if (candidate === typed) continue;
     if (candidate.endsWith(`:${typed}`) || (typed.length > 2 && candidate.startsWith(typed))) longer ??= candidate;
     if (Math.abs(candidate.length - typed.length) > limit) continue;
     const edits = distance(typed.toLowerCase(), candidate.toLowerCase());

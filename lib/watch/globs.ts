@@ -1,4 +1,4 @@
-import { findFiles } from "../api/files.ts";
+import { findFiles } from "../api/globs.ts";
 import { program } from "../api/program.ts";
 import { Disk } from "../disk/disk.ts";
 import { type Scope, walk } from "../graph/scope.ts";

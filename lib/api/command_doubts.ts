@@ -1,0 +1,54 @@
+// Finds values that a command will not take as they were meant, although each is quoted as promised.
+import { type Atom, atomsOf, type CommandSpec, Mark } from "../graph/node.ts";
+import { surroundingsOf } from "../shell/render.ts";
+import type { Template } from "../shell/template.ts";
+import { warn } from "./warnings.ts";
+
+/** `-O2 -g`, but not `-DCMAKE_C_FLAGS=-O2 -g`, which is one flag that holds others. */
+const SEVERAL_FLAGS = /^-(?!\S*=-)\S+\s+-\S/;
+const MEANS_NOTHING_TO_A_SHELL = /^[\w@%+=:,./-]+$/;
+
+export function isSeveralFlags(word: string): boolean {
+  return word[0] === "-" && SEVERAL_FLAGS.test(word);
+}
+
+function mayHoldSyntax(atom: Atom): boolean {
+  if (typeof atom === "string") return !MEANS_NOTHING_TO_A_SHELL.test(atom);
+  if (atom instanceof Mark) return mayHoldSyntax(atom.path);
+  return atom.kind !== "node" || !atom.command || atom.outputs.some(({ path }) => mayHoldSyntax(path));
+}
+
+function warnOfScript(template: Template, reader: string): void {
+  warn({
+    topic: template,
+    problem: `a value stands inside a script for ${reader}, which will read it as shell syntax`,
+    advice: reader === "ssh" || reader === "eval"
+      ? "Quote it for that shell, or say that it is syntax with sh.raw()."
+      : `Pass it as an argument, as in ${reader} -c 'echo "$1"' - \${value}, or in a variable with .env({ NAME: value }).`,
+  });
+}
+
+/** `given` holds each slot's value as the buildfile gave it, unless `sh.raw` has moved the slots. */
+export function warnOfDoubtfulValues({ template, values }: CommandSpec, given?: readonly unknown[]): void {
+  template.slots.forEach(({ context, glued, readBy }, slot) => {
+    const atoms = atomsOf(values[slot]!);
+    if (readBy && atoms.some(mayHoldSyntax)) warnOfScript(template, readBy);
+    if (glued) return;
+    const flags = context === "bare" && atoms.find((atom) => typeof atom === "string" && isSeveralFlags(atom));
+    if (flags) {
+      warn({
+        topic: flags,
+        problem: `${JSON.stringify(flags)} reaches the command as one argument`,
+        advice: 'For several, give an array, or use words("NAME", "…") in the place of param(). For one, write "${…}".',
+      });
+    }
+    const isQuoted = context === "single" || context === "double";
+    if (isQuoted && given && atoms.length === 0 && !Array.isArray(given[slot])) {
+      warn({
+        topic: template.slots[slot],
+        problem: `the value in ${surroundingsOf(template, slot)} is ${given[slot]}, so it goes, and its quotes with it`,
+        advice: 'For an empty argument write ${value || ""}. For none, leave the quotes out.',
+      });
+    }
+  });
+}

@@ -1,0 +1,143 @@
+// What a newcomer writes first gives the right result, or a warning with the line to write.
+import { assertEquals } from "@std/assert";
+import { includes, lacks, test, ts } from "./support/project.ts";
+
+async function warningsOf(p, body, line = []) {
+  p.build(body);
+  return (await p.flow(["order", ...line])).err;
+}
+
+async function warns(p, bodies, ...parts) {
+  for (const body of bodies) includes(await warningsOf(p, body), "warning:", "buildfile.ts:2", ...parts);
+}
+
+async function isQuiet(p, ...bodies) {
+  assertEquals(await warningsOf(p, bodies.join(";")), "");
+}
+
+test("flags that reach a command as one word are warned of, once", async (p) => {
+  const list = ts`for (const n of [1, 2]) sh‹cc #{param("f", ["-O0"])} #{n}›`;
+  for (const given of ["f=-DA -DB", "f=-Wl,-z,now"]) {
+    const warnings = await warningsOf(p, list, [given]);
+    includes(warnings, "split at commas", 'words("f"');
+    assertEquals(warnings.match(/warning:/g).length, 1);
+  }
+  assertEquals(await warningsOf(p, list, ['f=["a b"]']), "");
+  await warns(p, [ts`sh‹cc #{"-DA=1 -DB"}›`], "as one argument");
+  await isQuiet(p, ts`sh‹go build -ldflags "#{"-s -w"}"›`, ts`sh‹cmake #{"-DFLAGS=-O2 -g"} #{"- a - b"}›`);
+});
+
+test("nothing between quotes is warned of", async (p) => {
+  await warns(p, [ts`sh‹[ -n "#{undefined}" ]›`, ts`sh‹echo '#{false}'›`], '${value || ""}');
+  await isQuiet(p, ts`sh‹echo #{undefined} "#{[]}" "#{""}"›`);
+});
+
+test("a value in a second shell's script is warned of where it could be syntax", async (p) => {
+  await warns(p, [
+    ts`sh‹bash -c "echo #{"a; b"}"›`,
+    ts`sh‹true && docker run x /bin/sh -e -lc 'cat #{input("a b")}'›`,
+    ts`sh‹bash -o pipefail -c "echo #{sh‹date›.text()}"›`,
+    ts`sh‹ssh -p 22 #{"host"} "rm #{"*"}"›`,
+    ts`sh‹eval "x=#{"a b"}"›`,
+    ts`sh‹sh -e <<END${"\n"}echo #{"$x"}${"\n"}END›`,
+  ], "as shell syntax");
+  await isQuiet(
+    p,
+    ts`sh‹sh -c "echo #{"plain/1.txt"}"›`,
+    ts`sh‹sh -c #{"echo a; echo b"}›`,
+    ts`sh‹bash -c 'echo "$1"' - x#{"a; b"} > y#{"a b"}›`,
+    ts`sh‹sh run.sh -c x; cc -c x#{"a b"}; ssh -i x#{"a b"} host›`,
+  );
+});
+
+test("an empty value may stand before another, and else the error says how to join them", async (p) => {
+  p.build(ts`sh‹printf '[%s]' #{""}#{"/o p"}/bin "#{""}#{"/x"}"; /bin/echo #{""}#{"y"}›;`);
+  assertEquals((await p.flow("run -s")).out, "[/o p/bin][/x]y\n");
+  for (const command of [ts`#{""}#{""}/bin`, ts`#{""}/bin`, ts`#{undefined}#{"/opt"}`]) {
+    p.build(ts`sh‹echo ${command}›;`);
+    await p.refuses("run", "join the parts in JavaScript");
+  }
+});
+
+test("glob() over what the same run writes is warned of, before and after the files exist", async (p) => {
+  const bodies = [
+    ts`sh‹touch #{output("parts/")}a›; glob("parts/*")`,
+    ts`sh‹touch parts/a.csv›.outputs("parts/a*"); glob("parts/*.csv")`,
+    ts`sh‹touch #{output("src/gen.c")}›; glob("src/*.c")`,
+  ];
+  await warns(p, bodies, "looks before any step runs", "later(");
+  p.write({ "parts/a.csv": "", "src/gen.c": "", "src/main.c": "", "page.md": "" });
+  await warns(p, bodies, "looks before any step runs");
+  await isQuiet(
+    p,
+    ts`sh‹touch #{output("src/gen.c")} #{output("src/main.o")} #{output("dist/")}›`,
+    'glob("src/*.c", "!src/gen.c"); glob("*"); glob("**/*.md")',
+  );
+});
+
+test(".env() loads files, under the environment, and counts their values", async (p) => {
+  p.build(ts`sh‹node=1; sh show > #{output("out")}›.env(".env", "conf/more");`, {
+    show: 'printf "[%s]" "$A" "$B" "$C" "$D" "$E" "$F"',
+    ".env":
+      "\ufeff# note\r\nexport A = one # two\r\n\r\nB=\"x\\n${A}\r\n\\${A}\"\r\nC='${A}#'\r\nD=\r\nE=old\r\nF=file",
+    "conf/more": "E=${A}#${NO:-1}\n",
+  });
+  p.env.F = "outer";
+  await p.runs(["out"]);
+  assertEquals(p.read("out"), "[one][x\none\n${A}][${A}#][][one#1][outer]");
+  p.edit(".env", "D=", "D=d");
+  await p.runs(["out"]);
+  includes(p.read("out"), "[d]");
+  p.write({ ".env": 'A=1\nB="hunter2\n' });
+  lacks(await p.refuses("run", ".env:2", "NAME=value"), "hunter2");
+});
+
+test(".env() masks secrets, and warns of a file that cannot take effect", async (p) => {
+  p.build(ts`sh‹echo $API_TOKEN $MODE›.env(".env");`, { ".env": "API_TOKEN=hunter2\nMODE=production" });
+  assertEquals((await p.flow("run -s")).out, "*** production\n");
+  await warns(p, [ts`sh‹true›.env(".env.local")`], "there is no file .env.local");
+  await warns(p, ['step("f", () => 1)().env(".env")'], "loadEnvFile");
+  await warns(p, [ts`sh‹touch #{output(".env")}›; sh‹true›.env(".env")`], "looks before any step runs");
+});
+
+test("an option that does not exist is warned of", async (p) => {
+  await warns(p, [ts`graph(() => sh‹true›).with({ release: true })()`], "with({ config: { release: … } })");
+  await warns(p, [ts`graph(() => sh‹true›).with({ cwd: "a" })()`], "with({ dir: … })");
+  await warns(p, [ts`graph(() => sh‹true›, { seriel: true })()`], "Did you mean serial?");
+  await warns(p, [ts`sh‹true›.resources({ cpu: 2 })`, ts`sh‹true›.service({ port: 1 })`], "has no option");
+});
+
+test("flow.yaml takes the shell's fallbacks and the standard tags", async (p) => {
+  p.build('step("f", (ctx) => console.log(JSON.stringify(ctx.config.all)))();', {
+    "flow.yaml": [
+      "parameters:\n  all:",
+      ...["${SET:-x}", "${EMPTY:-x}", "${EMPTY-x}", "${NO:-${SET}{}}", "${SET:+y}${NO:+y}", "$${NO:-x}", "${a b}"],
+      ...["!!int 5", '!!float "1.5"', "!!bool true", "!!str 5", "!!timestamp 2020-01-02", '"a !!int b"'],
+    ].join("\n  - "),
+  });
+  const { out } = await p.flow("run -s", { env: { SET: "s", EMPTY: "" } });
+  assertEquals(JSON.parse(out), [
+    "s",
+    "x",
+    "",
+    "s{}",
+    "y",
+    "${NO:-x}",
+    "${a b}",
+    5,
+    1.5,
+    true,
+    "5",
+    "2020-01-02",
+    "a !!int b",
+  ]);
+  p.build(ts`sh‹echo #{param("a")}›;`, { "flow.yaml": "parameters:\n  a: ${NO:?Ask for a token.}" });
+  await p.refuses("run", "needs the variable NO", "Ask for a token.");
+  p.write({ "flow.yaml": "parameters:\n  a: !secret x" });
+  await p.refuses("run", "flow.yaml:2", "The tags are");
+});
+
+test("a builder that never ends is stopped at the limit", async (p) => {
+  p.build('const f = step("f", () => 1); for (;;) f();');
+  await p.refuses("order", "at most 1000000 steps", "buildfile.ts:2");
+});
