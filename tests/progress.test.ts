@@ -2,6 +2,7 @@ import { assert, assertEquals } from "@std/assert";
 import { renderProgress } from "../lib/report/progress_view.ts";
 import { setColor } from "../lib/report/style.ts";
 import { includes, lacks, test, ts, until } from "./support/project.ts";
+import { openTerminal } from "./support/terminal.ts";
 
 Deno.test("the display fits any window, with wide characters too", () => {
   setColor(false);
@@ -22,24 +23,6 @@ Deno.test("the display fits any window, with wide characters too", () => {
     " scrape 2.0s  10/30 ~4.0s left",
   ]);
 });
-
-/** A terminal of the test's own, with a shell in it. */
-async function openTerminal(p, shell = "sh") {
-  const tmux = (line) => p.shell(`tmux -u -S ../tmux ${line}`, { env: { LANG: "C.UTF-8" } });
-  await tmux(`-f /dev/null new-session -d -x 70 -y 20 ${shell}`);
-  const screen = () => tmux("capture-pane -p -S -100");
-  return {
-    tmux,
-    screen,
-    type: (text) => tmux(`send-keys '${text}' Enter`),
-    async shows(text) {
-      let last;
-      await until(async () => (last = await screen()).includes(text), () => `${text} in:\n${last}`);
-      return last;
-    },
-    [Symbol.asyncDispose]: () => tmux("kill-server"),
-  };
-}
 
 test("on a terminal progress is live, survives a resize, and leaves a clean log after Ctrl-C", async (p) => {
   p.build(ts`const first = sh‹echo hello›.alias("first");

@@ -2,15 +2,16 @@ import { plain } from "../graph/config.ts";
 import type { RunReport } from "../run/run.ts";
 import type { Session, SessionOptions } from "../run/session.ts";
 import type { Task } from "../graph/task.ts";
-import type { Executor } from "../process/executor.ts";
+import type { Executor, Stream } from "../process/executor.ts";
 import { Interrupt } from "../process/interrupt.ts";
 import type { Jobserver } from "../process/jobserver.ts";
-import { localExecutor, withPrelude } from "../process/local.ts";
+import { localExecutor, withChanges, withPrelude } from "../process/local.ts";
 import type { Project } from "../project/project.ts";
 import type { Work } from "../project/targets.ts";
 import { warningLine } from "../report/errors.ts";
 import { openReported, type Reported, type ReportOptions } from "../report/reporting.ts";
 import { print } from "../report/streams.ts";
+import { hasColor, isCapableTerminal } from "../report/style.ts";
 import { FlowError } from "../util/errors.ts";
 import type { Flags } from "./flags.ts";
 import type { Invocation } from "./invocation.ts";
@@ -61,12 +62,32 @@ async function openJobserver(selected: readonly Task[], jobs: number | undefined
   return { jobserver: Jobserver.create(jobs ?? navigator.hardwareConcurrency), jobs };
 }
 
-async function chooseExecutors(flags: Flags, jobserver: Jobserver | undefined): Promise<(task: Task) => Executor> {
+/** The streams of a command that may be a terminal without a risk to its value or its outputs. */
+function streamsForPeople({ node, valueIsUsed }: Task): Stream[] {
+  if (!node.command || valueIsUsed) return [];
+  // Some tools colour the file that they write if standard output is a terminal, and servers clear the screen.
+  return node.outputs.length > 0 || node.command.service ? ["stderr"] : ["stdout", "stderr"];
+}
+
+async function chooseExecutors(
+  flags: Flags,
+  selected: readonly Task[],
+  jobserver: Jobserver | undefined,
+): Promise<(task: Task) => Executor> {
+  const colored = (["stdout", "stderr"] as const).filter((stream) =>
+    isCapableTerminal(stream) && hasColor(stream) && !(flags.json && stream === "stdout")
+  );
+  const terminals = colored.length > 0 ? await import("../process/on_terminal.ts") : undefined;
+  const hasInteractive = selected.some(({ node }) => node.command?.interactive);
   const cluster = flags.executor === "slurm" ? (await import("../process/slurm.ts")).openSlurm() : undefined;
-  return ({ node: { command } }) => {
+  return (task) => {
+    const { command } = task.node;
     if (cluster && command && !command.local && !command.interactive && !command.service) return cluster;
     const here = jobserver?.serve(localExecutor, command?.jobserver === true) ?? localExecutor;
-    return flags.json && command?.interactive ? withPrelude(here, "exec >&2") : here;
+    if (command?.interactive) return flags.json ? withPrelude(here, "exec >&2") : here;
+    // The Ctrl-C that cancels a line in a database's shell must not stop the database.
+    const apart = command?.service && hasInteractive ? withChanges(here, { isDetached: true }) : here;
+    return terminals?.onTerminal(apart, streamsForPeople(task).filter((stream) => colored.includes(stream))) ?? apart;
   };
 }
 
@@ -89,7 +110,7 @@ export async function openToWrite(
     ? { jobs: readJobs(flags) }
     : await openJobserver(selected, readJobs(flags));
   stack.use(jobserver);
-  const choose = await chooseExecutors(flags, jobserver);
+  const choose = await chooseExecutors(flags, selected, jobserver);
   const reported = stack.use(
     await openReported(
       {

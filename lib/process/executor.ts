@@ -19,6 +19,12 @@ export interface Launch {
   /** Tells this command's processes from all others, even after they have lost their parent. */
   readonly token: string;
   readonly interactive: boolean;
+  /** Its standard input stays open and empty, where others meet the end at once. */
+  readonly holdsStdin?: boolean;
+  /** It gets a session of its own, which the terminal's signals do not reach. */
+  readonly isDetached?: boolean;
+  /** Where a stream leads in place of a pipe. Whoever sets this reads the other end. */
+  readonly terminals?: Partial<Record<Stream, { readonly descriptor: number; readonly path: string }>>;
   readonly cpus: number | undefined;
   readonly memoryBytes: number | undefined;
   /** Asks for the command to be observed. What it touches is appended to this file, which outlasts a crash of flow. */
@@ -32,6 +38,8 @@ export interface Exit {
   readonly code: number;
   /** Why it ended, where it did not exit by itself: "was killed by SIGSEGV". This is a failure whatever the code. */
   readonly accident?: string;
+  /** It printed to what it took for a terminal, so its output may not be what a pipe would have got. */
+  readonly printedForTerminal?: boolean;
   /** What it touched, if that was asked for and this executor can tell. */
   readonly observation?: Observation;
   /** Why it could not be observed: "it starts the setuid program /usr/bin/sudo". It was stopped, and must start again. */

@@ -1,36 +1,11 @@
-import { decode } from "../util/bytes.ts";
+// Finds and stops all the processes of a command.
 import { sleep } from "../util/timers.ts";
+import { isGraceOver, SIGNAL_NUMBERS, signalToGroup } from "./interrupt.ts";
+import { ignores, listProcesses, type Process, readProc } from "./table.ts";
 
 /** Lists the tokens of the steps that a process belongs to, outermost first. */
 export const TOKEN_VARIABLE = "FLOW_STEP_ID";
 export const GRACE_MS = 3000;
-
-interface Process {
-  pid: number;
-  parent: number;
-}
-
-function readProc(pid: number | string, file: string): string {
-  try {
-    return decode(Deno.readFileSync(`/proc/${pid}/${file}`));
-  } catch {
-    return ""; // It has ended, or is another user's.
-  }
-}
-
-/** Every process that has not ended. */
-function listProcesses(): Process[] {
-  const rows = Deno.build.os === "linux"
-    ? [...Deno.readDirSync("/proc")].filter(({ name }) => /^\d+$/.test(name)).map(({ name }) => {
-      const stat = readProc(name, "stat");
-      return `${name} ${stat.slice(stat.lastIndexOf(")") + 2)}`;
-    })
-    : decode(new Deno.Command("ps", { args: ["-A", "-o", "pid=,state=,ppid="] }).outputSync().stdout).split("\n");
-  return rows.flatMap((row) => {
-    const [pid, state, parent] = row.trim().split(/\s+/);
-    return state && !state.startsWith("Z") ? [{ pid: Number(pid), parent: Number(parent) }] : [];
-  });
-}
 
 function carries(pid: number, token: string): boolean {
   const variable = readProc(pid, "environ").split("\0").find((entry) => entry.startsWith(`${TOKEN_VARIABLE}=`));
@@ -38,15 +13,15 @@ function carries(pid: number, token: string): boolean {
 }
 
 /** The living ones of `known`, those that carry the token, and all their descendants. */
-function membersOf(known: ReadonlySet<number>, token: string): Set<number> {
-  const all = listProcesses().filter(({ pid }) => pid !== Deno.pid);
-  const members = new Set(all.filter(({ pid }) => known.has(pid) || carries(pid, token)).map(({ pid }) => pid));
-  for (const member of members) for (const { pid, parent } of all) if (parent === member) members.add(pid);
-  return members;
+function membersOf(table: readonly Process[], known: readonly (number | undefined)[], token: string): Process[] {
+  const all = table.filter(({ pid }) => pid !== Deno.pid);
+  const members = new Set(all.filter(({ pid }) => known.includes(pid) || carries(pid, token)));
+  for (const member of members) for (const other of all) if (other.parent === member.pid) members.add(other);
+  return [...members];
 }
 
-function signalAll(pids: Iterable<number>, signal: Deno.Signal): void {
-  for (const pid of pids) {
+function signalAll(processes: readonly Process[], signal: Deno.Signal): void {
+  for (const { pid } of processes) {
     try {
       Deno.kill(pid, signal);
     } catch {
@@ -55,26 +30,24 @@ function signalAll(pids: Iterable<number>, signal: Deno.Signal): void {
   }
 }
 
-let hurried = false;
-
-/** Ends the grace period of every tree that is being stopped, as a second Ctrl-C asks. */
-export function skipGrace(): void {
-  hurried = true;
-}
-
 /**
- * Stops a command and all that it has started: SIGTERM, then SIGKILL after the grace period. A process group for each
- * command would be simpler, but makes Deno fork, which costs seven times a plain start.
+ * Stops a command and all that it has started: one signal, then SIGKILL after the grace period. A process group for
+ * each command would be simpler, but makes Deno fork, which costs seven times a plain start.
  */
 export async function stopTree(pid: number | undefined, token: string): Promise<void> {
-  let members = membersOf(new Set(pid === undefined ? [] : [pid]), token);
-  signalAll(members, "SIGTERM");
+  const table = listProcesses();
+  let members = membersOf(table, [pid], token);
+  // Many tools wind up on a first signal and give up on a second, so one that has had the terminal's gets no other.
+  const had = await signalToGroup();
+  const ownGroup = table.find(({ pid }) => pid === Deno.pid)?.group;
+  const knows = ({ pid, group }: Process) => had && group === ownGroup && !ignores(pid, SIGNAL_NUMBERS[had]);
+  signalAll(members.filter((member) => !knows(member)), "SIGTERM");
   const start = performance.now();
-  for (let pause = 2; members.size > 0; pause = Math.min(pause * 2, 50)) {
+  for (let pause = 2; members.length > 0; pause = Math.min(pause * 2, 50)) {
     await sleep(pause);
-    members = membersOf(members, token);
+    members = membersOf(listProcesses(), members.map(({ pid }) => pid), token);
     const waited = performance.now() - start;
-    if (hurried || waited > GRACE_MS) signalAll(members, "SIGKILL");
+    if (isGraceOver() || waited > GRACE_MS) signalAll(members, "SIGKILL");
     if (waited > 3 * GRACE_MS) return; // Stuck in the kernel, or not ours to kill.
   }
 }

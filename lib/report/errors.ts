@@ -1,7 +1,8 @@
 import { type Failure, StepError } from "../runners/events.ts";
+import { Phases } from "../runners/phases.ts";
 import { FlowError, messageOf } from "../util/errors.ts";
 import { placeOf, userFrames } from "../util/places.ts";
-import { paint, printable } from "./style.ts";
+import { paint, phaseTitle, printable } from "./style.ts";
 
 const FRAMES_SHOWN = 5;
 const LONGEST_COMMAND_SHOWN = 20_000;
@@ -30,8 +31,15 @@ export function warningLine(text: string): string {
   return `${paint("yellow", "warning:", "stderr")} ${text}`;
 }
 
-export function describeFailure({ task, cause, command }: Failure): string {
-  const lines = [`${printable(task.name)} failed: ${describeError(cause)}`];
+/** " in [2/5] Decode" for a failure in a phase, and otherwise nothing. */
+export function inPhase({ task, cause }: Failure): string {
+  const phase = Phases.atFault(task, cause);
+  return phase ? ` in ${phaseTitle(phase)}` : "";
+}
+
+export function describeFailure(failure: Failure): string {
+  const { task, cause, command } = failure;
+  const lines = [`${printable(task.name)} failed${inPhase(failure)}: ${describeError(cause)}`];
   const place = task.node.site && placeOf(task.node.site);
   if (place && !lines[0]!.split("\n").includes(`  ${place}`)) lines.push(`  ${place}`);
   if (command) {

@@ -1,11 +1,13 @@
+import { isTerminalTaken, windowSize } from "../process/pty.ts";
 import type { RunEvent } from "../runners/events.ts";
 import type { Task } from "../graph/task.ts";
 import { type ProgressState, renderProgress } from "./progress_view.ts";
 import type { Overlay, Screen } from "./screen.ts";
 import { write } from "./streams.ts";
-import { phaseTitle } from "./terminal.ts";
+import { phaseTitle } from "./style.ts";
 
 const FRAME_MS = 100;
+const [ERASE_BELOW, LINE_DOWN, SAVE_CURSOR, RESTORE_CURSOR] = ["\x1b[J", "\x1bD", "\x1b7", "\x1b8"];
 
 interface Running {
   readonly start: number;
@@ -15,8 +17,9 @@ interface Running {
 }
 
 /**
- * The display under the log on a terminal. The cursor rests at its top, so erasing it takes no count of its lines,
- * which a resize would spoil. The cursor is never hidden, so not even `kill -9` can lose it.
+ * The display under the log on a terminal. It is drawn on the lines below the cursor, which stays where it was. So a
+ * question from sudo or ssh lands above it and is never erased, and erasing takes no count of lines, which a resize
+ * would spoil. The cursor is never hidden, so not even `kill -9` can lose it.
  */
 export class LiveProgress implements Overlay {
   #isDrawn = false;
@@ -30,7 +33,7 @@ export class LiveProgress implements Overlay {
   constructor(readonly screen: Screen) {}
 
   erase(): void {
-    if (this.#isDrawn) write("stdout", "\r\x1b[J");
+    if (this.#isDrawn) write("stdout", ERASE_BELOW);
     this.#isDrawn = false;
   }
 
@@ -59,15 +62,11 @@ export class LiveProgress implements Overlay {
 
   #draw(): void {
     if (this.screen.openLine || [...this.#running.keys()].some(({ node }) => node.command?.interactive)) return;
-    let window;
-    try {
-      window = Deno.consoleSize();
-    } catch {
-      return; // The terminal has gone.
-    }
-    const lines = renderProgress(this.#state(), { columns: window.columns || 80, rows: window.rows || 24 });
-    const up = lines.length > 1 ? `\x1b[${lines.length - 1}A` : "";
-    write("stdout", `\r\x1b[J${lines.join("\n")}${up}\r`);
+    if (isTerminalTaken()) return this.erase();
+    const lines = renderProgress(this.#state(), windowSize());
+    // Scrolling comes first, since a saved place does not scroll with the text.
+    const makeRoom = `${LINE_DOWN.repeat(lines.length)}\x1b[${lines.length}A`;
+    write("stdout", `${ERASE_BELOW}${makeRoom}${SAVE_CURSOR}\r\n${lines.join("\r\n")}${RESTORE_CURSOR}`);
     this.#isDrawn = true;
   }
 

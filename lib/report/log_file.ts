@@ -1,14 +1,14 @@
-import { stripAnsiCode } from "@std/fmt/colors";
 import type { RunEvent } from "../runners/events.ts";
 import type { Task } from "../graph/task.ts";
 import { decode, encode, writeAll } from "../util/bytes.ts";
 import { remember } from "../util/collections.ts";
 import { LIMITS } from "../util/limits.ts";
 import { redact } from "../util/secrets.ts";
-import { describeError } from "./errors.ts";
+import { describeError, inPhase } from "./errors.ts";
+import { withoutEscapes } from "./escapes.ts";
 import { LineBuffer } from "../process/lines.ts";
-import { formatMillis, printable } from "./style.ts";
-import { phaseTitle, summaryOf } from "./terminal.ts";
+import { formatMillis, phaseTitle, printable } from "./style.ts";
+import { summaryOf } from "./terminal.ts";
 
 const LOGS_KEPT = 20;
 const FLUSH_MS = 200;
@@ -53,7 +53,7 @@ export class LogFile {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     try {
-      if (this.#file !== null) writeAll(this.#file ??= this.#open(), encode(redact(stripAnsiCode(this.#text))));
+      if (this.#file !== null) writeAll(this.#file ??= this.#open(), encode(redact(withoutEscapes(this.#text))));
     } catch {
       this.#file?.close();
       this.#file = null; // A full disk costs the log, not the run.
@@ -84,7 +84,9 @@ export class LogFile {
     else if (event.type === "finish" && event.status !== "fresh" && event.status !== "skipped") {
       this.#outputs.get(event.task)?.lines.flush();
       this.#outputs.delete(event.task);
-      const cause = event.failure ? `: ${describeError(event.failure.cause)}` : "";
+      const cause = event.failure
+        ? `${inPhase(event.failure).replace(" ", ", ")}: ${describeError(event.failure.cause)}`
+        : "";
       this.#add(event.task, `${event.status} in ${formatMillis(event.millis)}${cause}`);
     } else if (event.type === "end") this.#add(undefined, summaryOf(event.counts, event.millis, (_, text) => text));
   }

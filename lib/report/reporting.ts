@@ -39,7 +39,7 @@ export async function openReported(
 ): Promise<Reported> {
   const screen = remember(screens, isStdoutReserved || access === "read", (isTaken) => new Screen(isTaken));
   const isSilent = options.isSilent || screen.isStdoutTaken;
-  const terminal = new Terminal(screen, { ...options, isSilent });
+  const terminal = new Terminal(screen, { ...options, isSilent }, settings.environment.root);
   const listeners: Listener[] = [(event) => terminal.handle(event), ...options.listeners ?? []];
   if (options.isJson && access === "write") listeners.push(printJsonLine);
 

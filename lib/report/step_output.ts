@@ -1,21 +1,31 @@
+import { resolve } from "@std/path";
 import type { Task } from "../graph/task.ts";
 import type { Stream } from "../process/executor.ts";
 import { decode } from "../util/bytes.ts";
 import { remember } from "../util/collections.ts";
+import { userFolder } from "../util/places.ts";
+import { EscapeFilter, hasEscapes, withoutEscapes } from "./escapes.ts";
 import { groupEnd, groupStart, isOnGitHub } from "./github.ts";
 import { LineBuffer } from "../process/lines.ts";
 import type { Screen } from "./screen.ts";
 import { Spool, Tail } from "./spool.ts";
-import { paint, printable } from "./style.ts";
+import { write } from "./streams.ts";
+import { hasColor, isCapableTerminal, paint, printable } from "./style.ts";
 
 /** How long a line that has not ended, such as a row of dots, is kept back from a live stream. */
 const PARTIAL_LINE_MS = 200;
+/** `src/a.c:12` or `src/a.ts(12,`, at the start of a word. */
+const RELATIVE_PLACE = /(?:^|[\s("])[\w.@+-][\w./@+-]{0,200}\.[a-z]\w*(?::|\(|", line )\d/im;
+/** Plain text and a visible cursor, whatever a command has left behind. */
+const RESET = "\x1b[0m\x1b[?25h";
 
 interface Channel {
   readonly lines: LineBuffer;
   readonly spool: Spool;
-  /** The end of what has been shown already. */
-  shown?: Tail;
+  readonly filters: Record<Stream, EscapeFilter>;
+  hasShown?: boolean;
+  /** The end of what GitHub has folded away. */
+  folded?: Tail;
   timer?: ReturnType<typeof setTimeout>;
 }
 
@@ -25,8 +35,12 @@ export class StepOutput {
   readonly #channels = new Map<Task, Channel>();
   /** The step whose heading stands above the last lines. */
   #speaker: Task | undefined;
+  /** The folder that the paths in the last lines start from, where that is not the user's. */
+  #entered: string | undefined;
+  /** The terminal that the last lines have sent escape codes to. */
+  #altered: Stream | undefined;
 
-  constructor(readonly screen: Screen, readonly hasHeadings: boolean) {}
+  constructor(readonly screen: Screen, readonly hasHeadings: boolean, readonly root: string) {}
 
   #isLive(task: Task): boolean {
     const { command } = task.node;
@@ -35,17 +49,44 @@ export class StepOutput {
 
   /** To be called before anything else is printed. */
   yieldFloor(): void {
+    if (this.#altered) write(this.#altered, RESET);
+    if (this.#entered) this.screen.line(paint("dim", `flow: Leaving directory '${this.#entered}'`, "stderr"), "stderr");
     if (this.#speaker && this.hasHeadings && isOnGitHub) this.screen.line(groupEnd);
-    this.#speaker = undefined;
+    this.#speaker = this.#entered = this.#altered = undefined;
+  }
+
+  /** Editors read make's two lines to find the files that a compiler names. */
+  #enterFolderOf({ node }: Task, bytes: Uint8Array): void {
+    if (this.#entered || !node.command) return;
+    const folder = resolve(this.root, node.command.cwd);
+    if (folder === userFolder() || !RELATIVE_PLACE.test(withoutEscapes(decode(bytes)))) return;
+    this.#entered = printable(folder);
+    this.screen.line(paint("dim", `flow: Entering directory '${this.#entered}'`, "stderr"), "stderr");
+  }
+
+  /** What a stream is to get of some output: escape codes only where it has colour. */
+  #fit(channel: Channel, wanted: Stream, bytes: Uint8Array): Uint8Array {
+    const stream = this.screen.streamFor(wanted);
+    if (!hasColor(stream)) return channel.filters[wanted].pass(bytes);
+    if (hasEscapes(bytes) && isCapableTerminal(stream)) this.#altered = stream;
+    return bytes;
+  }
+
+  #write(task: Task, channel: Channel, stream: Stream, bytes: Uint8Array): void {
+    this.#enterFolderOf(task, bytes);
+    this.screen.bytes(stream, this.#fit(channel, stream, bytes));
   }
 
   #show(task: Task, channel: Channel, stream: Stream, bytes: Uint8Array): void {
     const name = printable(task.name);
-    (channel.shown ??= new Tail()).add(bytes);
+    channel.hasShown = true;
     if (task.node.command?.service) {
       this.yieldFloor();
       const prefix = paint("dim", `${name} | `, stream);
-      return this.screen.line(decode(bytes).replace(/\n$/, "").replace(/^/gm, () => prefix), stream);
+      return this.screen.line(
+        decode(this.#fit(channel, stream, bytes)).replace(/\n$/, "").replace(/^/gm, () => prefix),
+        stream,
+      );
     }
     if (this.#speaker !== task) {
       this.yieldFloor();
@@ -53,7 +94,8 @@ export class StepOutput {
       else this.screen.endLine();
       this.#speaker = task;
     }
-    this.screen.bytes(stream, bytes);
+    if (this.hasHeadings && isOnGitHub) (channel.folded ??= new Tail()).add(bytes);
+    this.#write(task, channel, stream, bytes);
   }
 
   #showSpooled(task: Task, channel: Channel): void {
@@ -64,6 +106,7 @@ export class StepOutput {
   add(task: Task, stream: Stream, bytes: Uint8Array): void {
     const channel: Channel = remember(this.#channels, task, () => ({
       spool: new Spool(),
+      filters: { stdout: new EscapeFilter(), stderr: new EscapeFilter() },
       lines: new LineBuffer((stream, bytes) => {
         if (!this.#isLive(task)) return channel.spool.add(stream, bytes);
         this.#showSpooled(task, channel);
@@ -102,19 +145,20 @@ export class StepOutput {
     if (channel && this.#isLive(task!)) this.#showSpooled(task!, channel);
   }
 
-  /** Shows a failed step's output on standard error. Of what was live before, the end is repeated if asked for. */
-  showKept(task: Task, repeats: boolean): void {
+  /** Shows what is left of a failed step's output, on standard error. No line comes twice, unless GitHub hides it. */
+  showKept(task: Task, isDescribed: boolean): void {
     const channel = this.#channels.get(task);
     if (!channel) return;
     this.#channels.delete(task);
-    if (repeats && channel.shown) {
-      if (channel.shown.isCut) {
-        this.screen.line(paint("dim", "… (the start of its output is above)", "stderr"), "stderr");
-      }
-      this.screen.bytes("stderr", channel.shown.bytes);
+    const { hasShown, folded, spool } = channel;
+    if (isDescribed && hasShown && (!folded || folded.isCut)) {
+      const part = folded || !spool.isEmpty ? "the start of its output" : "its output";
+      this.screen.line(paint("dim", `  (${part} is above)`, "stderr"), "stderr");
     }
-    for (const [, bytes] of channel.spool.drain()) this.screen.bytes("stderr", bytes);
+    if (isDescribed && folded) this.#write(task, channel, "stderr", folded.bytes);
+    for (const [, bytes] of spool.drain()) this.#write(task, channel, "stderr", bytes);
     this.screen.endLine();
+    this.yieldFloor();
   }
 
   /** Shows what steps have printed outside their run, as in `setup`. */

@@ -1,4 +1,5 @@
 import type { Status } from "../runners/events.ts";
+import type { Phase } from "../runners/phases.ts";
 import type { Stream } from "../process/executor.ts";
 
 let chosen: boolean | undefined;
@@ -23,10 +24,13 @@ export function isCapableTerminal(stream: Stream): boolean {
   return Deno[stream].isTerminal() && Deno.env.get("TERM") !== "dumb";
 }
 
+export function hasColor(stream: Stream): boolean {
+  return chosen ?? (automatic[stream] ??= isColorByDefault(stream));
+}
+
 /** Not `@std/fmt/colors`: that has one switch for both streams, which `--color` cannot turn on under NO_COLOR. */
 export function paint(tone: Tone, text: string, stream: Stream = "stdout"): string {
-  const isOn = chosen ?? (automatic[stream] ??= isColorByDefault(stream));
-  return isOn && text !== "" ? `\x1b[${CODES[tone]}m${text}\x1b[0m` : text;
+  return hasColor(stream) && text !== "" ? `\x1b[${CODES[tone]}m${text}\x1b[0m` : text;
 }
 
 export const STATUS_TONES: Record<Status, Tone> = {
@@ -53,6 +57,10 @@ export function printable(name: string): string {
     /[^ -~\xa0-\uffff]/g,
     (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, "0")}`,
   );
+}
+
+export function phaseTitle({ position, total, name }: Phase): string {
+  return `[${position}${total ? `/${total}` : ""}] ${printable(name)}`;
 }
 
 export function plural(count: number, noun: string): string {

@@ -6,7 +6,7 @@ import { describeFailure, errorLine, warningLine } from "./errors.ts";
 import { annotation, isOnGitHub } from "./github.ts";
 import type { Screen } from "./screen.ts";
 import { StepOutput } from "./step_output.ts";
-import { formatMillis, paint, printable, STATUS_TONES, type Tone } from "./style.ts";
+import { formatMillis, paint, phaseTitle, printable, STATUS_TONES, type Tone } from "./style.ts";
 
 export interface TerminalOptions {
   /** Only what steps print, warnings and failures. */
@@ -28,10 +28,6 @@ export function summaryOf(counts: Counts, millis: number, tint = paint): string 
   return `${parts.join(", ") || "nothing to do"} in ${formatMillis(millis)}`;
 }
 
-export function phaseTitle({ position, total, name }: EventOf<"phase">): string {
-  return `[${position}${total ? `/${total}` : ""}] ${printable(name)}`;
-}
-
 /** The log of a run, for people. */
 export class Terminal {
   readonly #output: StepOutput;
@@ -41,8 +37,8 @@ export class Terminal {
   readonly #lastProgress = new Map<Task, number>();
   readonly #failed = new Set<Task>();
 
-  constructor(readonly screen: Screen, readonly options: TerminalOptions) {
-    this.#output = new StepOutput(screen, !options.isSilent);
+  constructor(readonly screen: Screen, readonly options: TerminalOptions, root: string) {
+    this.#output = new StepOutput(screen, !options.isSilent, root);
   }
 
   #line(text: string, stream: "stdout" | "stderr" = "stdout"): void {

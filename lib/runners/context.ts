@@ -7,6 +7,7 @@ import { outsideSteps } from "./guard.ts";
 import { writerOf } from "../decide/identities.ts";
 import { stampOf } from "../decide/ingredients.ts";
 import { findInputs } from "../decide/inputs.ts";
+import { Phases } from "./phases.ts";
 import type { Session } from "../run/session.ts";
 import type { CommandResult } from "./transcript.ts";
 
@@ -69,6 +70,7 @@ export function makeContext(session: Session, task: Task, signal: AbortSignal, d
   const log = (level: Level) => (message: string) => emit({ type: "log", task, level, message: String(message) });
   let announced: readonly string[] = [];
   let position = 0;
+  const phases = new Phases(task, signal);
   let config: Config | undefined;
   let inputs: readonly string[] | undefined;
   return {
@@ -108,7 +110,7 @@ export function makeContext(session: Session, task: Task, signal: AbortSignal, d
       const phase = { type: "phase", task, name, position, total } as const;
       const start = performance.now();
       emit(phase);
-      const value = await work();
+      const value = await phases.within(phase, work);
       emit({ ...phase, millis: performance.now() - start });
       return value;
     },

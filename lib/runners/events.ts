@@ -21,7 +21,7 @@ export type RunEvent =
   | { type: "start"; task: Task; command?: string; reasons?: readonly string[] }
   | { type: "output"; task: Task; stream: Stream; bytes: Uint8Array }
   | { type: "log"; task?: Task; level: Level; message: string }
-  /** Sent when a phase starts, and again with `millis` when it ends. */
+  /** Sent when a phase starts, and again with `millis` when it ends well. */
   | { type: "phase"; task: Task; name: string; position: number; total?: number; millis?: number }
   | { type: "progress"; task: Task; done: number; total?: number }
   /** A service is up, and holds no job slot any more. */

@@ -1,9 +1,9 @@
 import type { Task } from "../graph/task.ts";
-import { localExecutor } from "../process/local.ts";
+import { withChanges } from "../process/local.ts";
 import { decode } from "../util/bytes.ts";
 import { stripAnsiCode } from "@std/fmt/colors";
 import { onAbort, settlesWithin } from "../util/timers.ts";
-import { Attempt } from "./attempt.ts";
+import { Attempt, executorOf } from "./attempt.ts";
 import { StepError } from "./events.ts";
 import { commandOf, outputsOf } from "../run/perform.ts";
 import { assess } from "../decide/rebuilder.ts";
@@ -28,7 +28,9 @@ export class Service {
     if (isReady) ready.resolve();
     const partLines = { stdout: "", stderr: "" };
     const attempt = new Attempt(session, task, undefined, this.#controller.signal);
-    const running = attempt.runCommand(task.node, localExecutor, (stream, bytes) => {
+    // esbuild and tailwind take the end of their standard input for the order to stop.
+    const executor = withChanges(executorOf(session, task), { holdsStdin: true });
+    const running = attempt.runCommand(task.node, executor, (stream, bytes) => {
       if (isReady) return;
       const lines = (partLines[stream] + decode(bytes)).split("\n");
       partLines[stream] = lines.at(-1)!.slice(-LONGEST_LINE);

@@ -40,6 +40,8 @@ export class Transcript {
   /** As printed, for the step's value. */
   readonly chunks: Chunk[] = [];
   isCut = false;
+  /** It was printed for a terminal, so it must never be taken for the command's value. */
+  isForTerminal = false;
   #size = 0;
   readonly #shown: Chunk[] = [];
   #redactors: Record<Stream, StreamRedactor> | undefined;
@@ -73,7 +75,8 @@ export class Transcript {
       runs.at(-1)![1].push(bytes);
     }
     const log = runs.map(([stream, parts]) => [stream, concat(parts).toBase64()] as const);
-    const isPartial = this.isCut || this.#redactors?.stdout.masked || this.#redactors?.stderr.masked;
+    const isPartial = this.isCut || this.isForTerminal || this.#redactors?.stdout.masked ||
+      this.#redactors?.stderr.masked;
     return isPartial ? { log, logIsPartial: true } : { log };
   }
 }

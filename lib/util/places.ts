@@ -37,8 +37,12 @@ export function showPlacesFrom(folder: string): void {
   startFolder = folder;
 }
 
+export function userFolder(): string {
+  return startFolder ?? Deno.cwd();
+}
+
 export function displayPath(url: string): string {
-  return relative(startFolder ?? Deno.cwd(), fromFileUrl(url.replace(/[?#].*$/, "")));
+  return relative(userFolder(), fromFileUrl(url.replace(/[?#].*$/, "")));
 }
 
 /** The frames of an error that lie in the user's code, innermost first. */

@@ -1,3 +1,5 @@
+import { afterAwake } from "./awake.ts";
+
 export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
@@ -7,12 +9,12 @@ export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
-/** Whether `work` settles in time. */
+/** Whether `work` settles in time. Time under Ctrl-Z does not count. */
 export async function settlesWithin(work: Promise<unknown>, milliseconds: number): Promise<boolean> {
-  let timer;
-  const late = new Promise<boolean>((resolve) => timer = setTimeout(resolve, milliseconds, false));
-  const settled = await Promise.race([work.then(() => true, () => true), late]);
-  clearTimeout(timer);
+  const late = Promise.withResolvers<boolean>();
+  const cancel = afterAwake(milliseconds, () => late.resolve(false));
+  const settled = await Promise.race([work.then(() => true, () => true), late.promise]);
+  cancel();
   return settled;
 }
 

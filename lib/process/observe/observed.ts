@@ -39,11 +39,12 @@ async function runNested(launch: Launch, journal: string): Promise<Exit> {
 
 async function runOnce(launch: Launch, argv: readonly string[], journal: string): Promise<Outcome> {
   const env = { ...Deno.env.toObject(), ...variablesFor(launch) };
+  const terminals = [launch.terminals?.stdout?.path ?? null, launch.terminals?.stderr?.path ?? null];
   let stopping: Promise<void> | undefined;
   let stopListening = () => {};
   const onStart = (pid: number) => stopListening = onAbort(launch.signal, () => stopping = stopTree(pid, launch.token));
   try {
-    return await runTraced({ argv, cwd: launch.cwd, env, journal }, { onOutput: launch.onOutput, onStart });
+    return await runTraced({ argv, cwd: launch.cwd, env, journal, terminals }, { onOutput: launch.onOutput, onStart });
   } finally {
     stopListening();
     await stopping;

@@ -9,6 +9,8 @@ export interface Request {
   readonly cwd: string;
   readonly env: Readonly<Record<string, string>>;
   readonly journal: string;
+  /** The terminals, if any, that take the place of its standard output and error. */
+  readonly terminals: readonly (string | null)[];
   /** The command writes to the tracer's own output. There, each reply is this mark, JSON and a newline. */
   readonly mark: string;
 }

@@ -23,7 +23,7 @@ const filterHeader = new BigUint64Array([BigInt(filter.byteLength / 8), addressO
 /** Each call of the chain has a `ucontext_t` at the start of its frame, and its stack in the rest. */
 const FRAME = 1 << 15;
 const CONTEXT = { link: 8, stack: 16, stackSize: 32, signalMask: 296, size: 2048 };
-const frames = new DataView(new ArrayBuffer(16 * FRAME));
+const frames = new DataView(new ArrayBuffer(20 * FRAME));
 
 function functionAt(name: string): bigint {
   return libc.dlsym(0n, cString(name));
@@ -73,8 +73,14 @@ const OPTIONS = 0x1n | 0x2n | 0x4n | 0x8n | 0x10n | 0x80n | 0x100000n;
 export class Forbidden extends Error {}
 
 /** Starts a program in this process's folder and with its output. If `exec` fails, the child exits without it. */
-export function spawnTraced(program: string, argv: readonly string[], env: readonly (string | Uint8Array)[]): number {
+export function spawnTraced(
+  program: string,
+  argv: readonly string[],
+  env: readonly (string | Uint8Array)[],
+  terminals: readonly (string | null)[],
+): number {
   const [O_CLOEXEC, PR_SET_SECCOMP, PR_SET_NO_NEW_PRIVS, SECCOMP_MODE_FILTER] = [0x80000, 22, 38, 2];
+  const [O_RDWR, O_NOCTTY] = [0o2, 0o400];
   inUse.length = 1;
   const gate = new Int32Array(2);
   libc.pipe2(gate, O_CLOEXEC);
@@ -83,6 +89,9 @@ export function spawnTraced(program: string, argv: readonly string[], env: reado
     ["read", gate[0]!, keepText(" "), 1], // Until it is traced.
     ["close", 0],
     ["open", keepText("/dev/null"), 0],
+    ...terminals.flatMap((path, at): Invocation[] =>
+      path ? [["close", at + 1], ["open", keepText(path), O_RDWR | O_NOCTTY]] : []
+    ),
     ...dispositions,
     ["signal", SIGPIPE, SIG_DFL],
     ["prctl", PR_SET_NO_NEW_PRIVS, 1],

@@ -50,7 +50,7 @@ function findProgram(word: string, searchPath = ""): string | undefined {
     .find((path) => libc.access(cString(path), X_OK) === 0 && Deno.statSync(path).isFile);
 }
 
-function start({ argv, cwd, env, journal: path }: Request): Trace | Outcome {
+function start({ argv, cwd, env, journal: path, terminals }: Request): Trace | Outcome {
   let journal;
   try {
     Deno.chdir(cwd);
@@ -59,7 +59,7 @@ function start({ argv, cwd, env, journal: path }: Request): Trace | Outcome {
     const kept = foreign.filter((entry) => !(decode(entry).split("=")[0]! in env));
     const variables = [...Object.entries(env).map(([name, value]) => `${name}=${value}`), ...kept];
     journal = new Journal(path);
-    return new Trace(spawnTraced(program, argv, variables), journal);
+    return new Trace(spawnTraced(program, argv, variables, terminals), journal);
   } catch (error) {
     journal?.close();
     return error instanceof Forbidden ? { is: "forbidden", why: error.message } : { is: "unstarted" };
