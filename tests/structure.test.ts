@@ -36,12 +36,12 @@ function importsOf(file) {
   );
 }
 
-Deno.test("imports point down the layers, and flow/sql uses only the public API", () => {
+Deno.test("imports point down the layers, and flow/sql uses only the public API and extension.ts", () => {
   for (const file of filesIn("lib")) {
     const layer = layerOf(file);
     for (const imported of importsOf(file)) {
       const isAllowed = layer === "sql"
-        ? imported === "mod.ts" || imported.startsWith("lib/sql/")
+        ? ["mod.ts", "lib/api/extension.ts"].includes(imported) || imported.startsWith("lib/sql/")
         : LAYERS.indexOf(layerOf(imported)) >= LAYERS.indexOf(layer) && LAYERS.includes(layer);
       assert(isAllowed, `${file} imports ${imported}`);
     }

@@ -1,9 +1,12 @@
-import { dirname, resolve } from "@std/path";
+// Works out which database a step means.
+import { resolve } from "@std/path";
 import { type Context, FlowError } from "../../mod.ts";
-import { Connection } from "./connection.ts";
-import type { Dialect, Driver } from "./driver.ts";
+import { type ConnectionUrl, connectionUrls, decodeText } from "../api/extension.ts";
+import type { Dialect } from "./driver.ts";
 
-const DEFAULT_URL = "sqlite:flow.db";
+const DEFAULT_FILE = "flow.db";
+const DATABASE_SCHEME =
+  /^(sqlite|postgres|pg|psql|mysql|maria|mssql|sqlserver|oracle|duckdb|snowflake|redshift|bigquery|cockroach|clickhouse|libsql|jdbc|odbc|file)/i;
 
 /** Where a database is: the absolute path of an SQLite file, or a PostgreSQL URL. */
 export interface Address {
@@ -11,14 +14,70 @@ export interface Address {
   readonly location: string;
 }
 
+/** Only the URL of something else, such as a web service, is plainly not. */
+function mayBeDatabase({ text }: ConnectionUrl): boolean {
+  return DATABASE_SCHEME.test(text) || !/^(\$\{\w+:?-)?[a-z][\w+.-]*:\/\//i.test(text) ||
+    DATABASE_SCHEME.test(text.replace(/^\$\{\w+:?-/, ""));
+}
+
+/** An indented line with the URL's place in flow.yaml, found by following its keys down the file. */
+function citation(root: string, { origin }: ConnectionUrl): string {
+  const path = /^flow\.yaml: (.*)/.exec(origin ?? "")?.[1];
+  if (path === undefined) return origin ? `\n  ${origin}` : "";
+  const text = decodeText(Deno.readFileSync(`${root}/flow.yaml`), "flow.yaml").replace(/(^|\s)#.*/g, "$1");
+  let at = 0;
+  path.split(".").forEach((key, depth) => {
+    const pattern = new RegExp(`${depth === 0 ? "^" : "(?<![\\w-])"}["']?${RegExp.escape(key)}["']?\\s*:`, "gm");
+    pattern.lastIndex = at;
+    at = pattern.exec(text)?.index ?? at;
+  });
+  return `\n  flow.yaml:${text.slice(0, at).split("\n").length}  ${path}`;
+}
+
+function unusable(root: string, subject: string, url: ConnectionUrl | undefined): FlowError {
+  const advice = !url
+    ? ""
+    : url.key !== "url"
+    ? `\nWrite ${url.key} as url.`
+    : url.text === ""
+    ? "\nIt is empty. If it comes from a variable, give that a value."
+    : url.text.includes("$")
+    ? '\nA variable is written "${NAME}", with the braces and nothing else in them.'
+    : /^[^:=]+$/.test(url.text)
+    ? `\nFor an SQLite file, write sqlite:${url.text}.`
+    : "";
+  return new FlowError(
+    `${subject} needs a url that starts with sqlite: or postgres://${url ? citation(root, url) : ""}${advice}`,
+  );
+}
+
+const warned = new Set<string>();
+
+/** With no default connection, the tables go to flow.db only if flow.yaml does not seem to mean another database. */
+function checkNoneIsMeant(ctx: Context, urls: readonly ConnectionUrl[]): void {
+  const meant = urls.filter(mayBeDatabase);
+  if (meant.length === 0) return;
+  if (meant.length === 1) throw unusable(ctx.root, `the connection ${meant[0]!.connection}`, meant[0]);
+  const message = `flow.yaml has more than one database, and no default_connection${
+    meant.map((url) => citation(ctx.root, url)).join("")
+  }\nAdd a default_connection, or give the step a connection.`;
+  if (isAbsent({ dialect: "sqlite", location: resolve(ctx.root, DEFAULT_FILE) })) throw new FlowError(message);
+  if (!warned.has(message)) ctx.log.warn(`${DEFAULT_FILE} is used, since ${message}`);
+  warned.add(message);
+}
+
 export function addressOf(ctx: Context, connection: string | undefined): Address {
   const settings = ctx.connection(connection);
-  const url = settings.url ??
-    (connection === undefined && Object.keys(settings).length === 0 ? DEFAULT_URL : undefined);
-  const subject = connection === undefined ? "the default connection" : `the connection ${connection}`;
+  const { urls, chosen } = connectionUrls();
+  const name = connection ?? chosen;
+  if (name === undefined) checkNoneIsMeant(ctx, urls);
+  const url = name === undefined ? `sqlite:${DEFAULT_FILE}` : settings.url;
+  const subject = name === "--db" ? name : `the connection ${name}`;
   if (typeof url === "string" && /^postgres(ql)?:\/\//.test(url)) return { dialect: "postgres", location: url };
   const path = typeof url === "string" ? /^sqlite:(?:\/\/)?(.+)$/s.exec(url)?.[1] : undefined;
-  if (!path) throw new FlowError(`${subject} needs a url that starts with sqlite: or postgres://`);
+  if (!path || /\$\{|(^|\/)\$[A-Z_]+(\/|$)/.test(path)) {
+    throw unusable(ctx.root, subject, urls.find((other) => other.connection === name));
+  }
   if (path.includes(":memory:")) {
     throw new FlowError(`${subject} must be a file: each step has a connection of its own`);
   }
@@ -30,28 +89,10 @@ export function addressOf(ctx: Context, connection: string | undefined): Address
 }
 
 /** Asking whether something is there must not create the file. */
-export async function isAbsent({ dialect, location }: Address): Promise<boolean> {
-  return dialect === "sqlite" && await Deno.stat(location).then(() => false, () => true);
-}
-
-async function openDriver({ dialect, location }: Address, ctx: Context): Promise<Driver> {
-  if (dialect === "postgres") return await (await import("./postgres.ts")).PostgresDriver.open(location, ctx);
-  Deno.mkdirSync(dirname(location), { recursive: true });
-  return new (await import("./sqlite.ts")).SqliteDriver(location, ctx);
-}
-
-const opened = new WeakMap<Context, Map<string, Promise<Connection>>>();
-
-/** A step's one connection to a database, which closes when the step ends. */
-export function connect(ctx: Context, address: Address): Promise<Connection> {
-  const connections = opened.get(ctx) ?? new Map<string, Promise<Connection>>();
-  opened.set(ctx, connections);
-  if (connections.has(address.location)) return connections.get(address.location)!;
-  const opening = openDriver(address, ctx).then((driver) => new Connection(driver, address.dialect), (cause) => {
-    const shown = address.location.replace(/\/\/.*@/, "//").replace(/\?.*/, "");
-    throw new FlowError(`the database ${shown} cannot be opened: ${cause.message || cause.code}`);
-  });
-  connections.set(address.location, opening);
-  ctx.defer(() => opening.then(({ driver }) => driver.close(), () => {}));
-  return opening;
+export function isAbsent({ dialect, location }: Address): boolean {
+  try {
+    return dialect === "sqlite" && !Deno.statSync(location);
+  } catch {
+    return true;
+  }
 }

@@ -1,6 +1,6 @@
+// Transactions on a driver, for work that runs side by side.
 import { AsyncLocalStorage } from "node:async_hooks";
-import type { Dialect, Driver, Row, Snapshot, Statement, Value } from "./driver.ts";
-import type { Rendered } from "./render.ts";
+import type { Change, Dialect, Driver, Failure, Row, Snapshot, Statement, Value } from "./driver.ts";
 
 const POSTGRES_DEADLOCK = "40P01";
 
@@ -18,9 +18,18 @@ export class Connection {
 
   constructor(readonly driver: Driver, readonly dialect: Dialect) {}
 
-  #inTurn<T>(work: (level: Level) => Promise<T>): Promise<T> {
+  get #level(): Level {
     let level = this.#levels.getStore() ?? this.#top;
     while (level.isOver) level = level.outer!;
+    return level;
+  }
+
+  get isInTransaction(): boolean {
+    return this.#level !== this.#top;
+  }
+
+  #inTurn<T>(work: (level: Level) => Promise<T>): Promise<T> {
+    const level = this.#level;
     const done = level.queue.then(() => work(level));
     level.queue = done.catch(() => {});
     return done;
@@ -58,16 +67,17 @@ export class Connection {
     return this.#inTurn(() => this.driver.script(text));
   }
 
-  async execute(statements: readonly Rendered[]): Promise<void> {
-    for (const statement of statements) {
-      await (statement.values.length > 0
-        ? this.#inTurn(() => this.driver.run(statement, false))
-        : this.script(statement.text)).catch((error) => {
-          const start = statement.text.replace(/\s+/g, " ").replace(/(?<=^.{80}).+/s, "…");
-          if (statements.length > 1 && error instanceof Error) error.message += `\nin: ${start}`;
-          throw error;
-        });
-    }
+  runOnce(statement: Statement): Promise<number> {
+    return this.#inTurn(() => this.driver.run(statement, false));
+  }
+
+  scripts(texts: readonly string[]): Promise<Failure | undefined> {
+    return this.#inTurn(() => this.driver.scripts(texts));
+  }
+
+  /** To be called outside of any transaction. */
+  commit(changes: readonly Change[], isQuick: boolean): Promise<boolean> {
+    return this.#inTurn(() => this.driver.commit(changes, isQuick));
   }
 
   async snapshot(query: string): Promise<Snapshot> {

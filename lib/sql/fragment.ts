@@ -1,4 +1,6 @@
+// The sql`…` tag, and the parts that a piece of SQL is made of.
 import { FlowError, Step } from "../../mod.ts";
+import { callerOf } from "../api/extension.ts";
 import type { Dialect } from "./driver.ts";
 import { checkIdentifier, type Table } from "./table.ts";
 import { readTemplate } from "./template_file.ts";
@@ -22,8 +24,11 @@ export interface Names {
 /** A function is also called while the graph is built, to find the steps that it mentions. */
 export type Script = Sql | readonly Sql[] | ((names: Names) => Sql | readonly Sql[]);
 
+/** The `file:line` that lies some lines after the start of a text, where that is known. */
+export type Place = (lines: number) => string | undefined;
+
 export type Part =
-  | { readonly kind: "text"; readonly text: string }
+  | { readonly kind: "text"; readonly text: string; readonly place?: Place }
   | { readonly kind: "spelled"; readonly text: Readonly<Record<Dialect, string>> }
   | { readonly kind: "identifier"; readonly name: string }
   /** Data, a table, another fragment, or a source of any of these. */
@@ -49,12 +54,26 @@ function valuePart(value: unknown, before: string): Part {
   throw new FlowError(`a value in SQL is undefined, after ${JSON.stringify(before.slice(-40))}\nGive null for NULL.`);
 }
 
+/** Where each template stands. A template is the same object each time that its line runs. */
+const sites = new WeakMap<TemplateStringsArray, Error>();
+
+function placeIn(template: TemplateStringsArray, at: number): Place {
+  return (lines) => {
+    const before = template.raw.slice(0, at).join("").split("\n").length - 1;
+    return callerOf(sites.get(template)!)?.replace(/\d+$/, (first) => String(Number(first) + before + lines));
+  };
+}
+
 function tag(template: TemplateStringsArray, ...values: unknown[]): Sql {
   if (!Array.isArray(template?.raw)) throw new FlowError('sql is a template tag: write sql`…`, not sql("…")');
+  if (!sites.has(template)) sites.set(template, new Error());
   return new Fragment(template.raw.flatMap((raw: string, at): Part[] => {
     // As typed, like a command: a backslash reaches the database.
     const text = raw.replace(/\\(\$\{|`|\\)/g, (escape, escaped) => escaped === "\\" ? escape : escaped);
-    return [{ kind: "text", text }, ...at < values.length ? [valuePart(values[at], text)] : []];
+    return [
+      { kind: "text", text, place: placeIn(template, at) },
+      ...at < values.length ? [valuePart(values[at], text)] : [],
+    ];
   }));
 }
 
@@ -75,7 +94,7 @@ export const sql: {
   join(parts: readonly unknown[], separator?: string): Sql;
   /** The connection's spelling of an auto-incrementing primary key. */
   readonly autoKey: Sql;
-  /** A .sql file with `{{ name }}` slots and `{% split %}` between statements. */
+  /** A .sql file with `{{ name }}` slots, `{{ src('t') }}` and `{{ out('t') }}` for tables, and `{% split %}`. */
   file(path: string, locals?: Record<string, unknown>): Sql;
 } = Object.assign(tag, {
   identifier: (name: string) => new Fragment([{ kind: "identifier", name: checkIdentifier(name, "an identifier") }]),

@@ -1,3 +1,4 @@
+// What a step is to do: as declared (a recipe), and as a run knows it (a job).
 import { type Context, FlowError } from "../../mod.ts";
 import { type Address, addressOf } from "./address.ts";
 import type { ColumnSpec } from "./column.ts";

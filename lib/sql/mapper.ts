@@ -1,9 +1,11 @@
+// Sends the rows that a mapping selects through its `fn`.
 import { FlowError } from "../../mod.ts";
 import type { Connection } from "./connection.ts";
 import type { Row, Snapshot, Value } from "./driver.ts";
-import type { Job, Mapping } from "./job.ts";
+import { hasMarks, type Job, type Mapping } from "./job.ts";
+import { Marking } from "./marking.ts";
 import { quote, quoteTable } from "./render.ts";
-import { Batch, fieldOf, idOf, markerFor, writerFor } from "./row_writers.ts";
+import { Batch, fieldOf, idOf, writerFor } from "./row_writers.ts";
 
 const POSITION = "flow_position";
 const LARGEST_PAGE = 1000;
@@ -202,23 +204,15 @@ interface Sink {
   flush(): Promise<void>;
 }
 
-/** Each row's results and its mark commit together. */
-function markingSink(connection: Connection, job: Job, onFirstCommit: () => Promise<void>): Sink {
-  const [writer, mark] = [writerFor(job), markerFor(job)];
-  let hasCommitted = false;
+function markingSink(connection: Connection, job: Job): Sink {
+  const marking = new Marking(connection, job);
   return {
     flush: () => Promise.resolve(),
     open(ids) {
-      const all: Value[] = [];
-      const commit = async () => {
-        // Another process may have done the row meanwhile.
-        if (!await mark(connection, job.recipe.mapping!.idFields.map((field) => idOf(ids, field)))) return;
-        await writer.write(connection, all);
-        if (!hasCommitted) await onFirstCommit();
-      };
+      const [all, start]: [Value[], number] = [[], performance.now()];
       return {
         add: (_, values) => (all.push(...values.length > 0 ? values : [null]), false),
-        commit: () => connection.transaction(commit).then(() => void (hasCommitted = true)),
+        commit: () => marking.commit(ids, all, performance.now() - start),
       };
     },
   };
@@ -231,7 +225,7 @@ function oneRow(): Snapshot {
 }
 
 /** Without marks it is to be called inside the step's transaction, and with them outside of any. */
-export async function mapRows(connection: Connection, job: Job, onFirstCommit?: () => Promise<void>): Promise<void> {
+export async function mapRows(connection: Connection, job: Job): Promise<void> {
   const snapshot = job.select ? await connection.snapshot(pendingQuery(job)) : oneRow();
   const resources: Row = {};
   const stack = new AsyncDisposableStack();
@@ -242,7 +236,7 @@ export async function mapRows(connection: Connection, job: Job, onFirstCommit?: 
     const mapper = new Mapper(job, snapshot, resources);
     const batch = new Batch<Row>(connection, writerFor(job), (ids, cause) => mapper.blame(ids, cause));
     await mapper.run(
-      onFirstCommit ? markingSink(connection, job, onFirstCommit) : { open: () => batch, flush: () => batch.flush() },
+      hasMarks(job.recipe) ? markingSink(connection, job) : { open: () => batch, flush: () => batch.flush() },
     );
   } catch (error) {
     await stack.disposeAsync().catch((second) => job.ctx.log.warn(`its context could not be disposed: ${second}`));

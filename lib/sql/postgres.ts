@@ -1,6 +1,8 @@
+// The driver for PostgreSQL.
 import postgres from "postgres";
 import type { Context } from "../../mod.ts";
-import type { Driver, Row, Snapshot, Statement, Value } from "./driver.ts";
+import type { Change, Driver, Failure, Row, Snapshot, Statement, Value } from "./driver.ts";
+import { TLS_PARAMETERS, waysToConnect } from "./tls.ts";
 import { narrowed, parseDate, parseJson } from "./values.ts";
 
 /** A decimal is a number where that loses no digit, and otherwise stays text. */
@@ -38,36 +40,133 @@ function textOf(value: Value): string | null {
     : String(value);
 }
 
+const DIVISION_BY_ZERO = "22012";
+const SENT_AHEAD = 50;
+
+/** The server often gives the cause, or the remedy, apart from the message. */
+function withDetails(error: unknown): unknown {
+  if (!(error instanceof postgres.PostgresError)) return error;
+  for (const [label, text] of [["detail", error.detail], ["hint", error.hint], ["context", error.where]]) {
+    if (text) error.message += `\n${label}: ${text}`;
+  }
+  return error;
+}
+
+/** As libpq reads them: a plus is no space. */
+function parametersOf(url: string): Map<string, string> {
+  return new Map(new URLSearchParams(/\?(.*)/s.exec(url)?.[1]?.replaceAll("+", "%2B")));
+}
+
+/** Whether the server was reached, so that it may take a connection of another kind. */
+function wasReached(error: unknown): boolean {
+  return !/^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|E\w+UNREACH|ETIMEDOUT|CONNECT_TIMEOUT)$/.test(codeOf(error));
+}
+
+function codeOf(error: unknown): string {
+  return String((error as { code?: string }).code);
+}
+
 export class PostgresDriver implements Driver {
   #snapshots = 0;
+  #pool!: postgres.Sql;
+  #session!: postgres.ReservedSql;
 
-  private constructor(readonly pool: postgres.Sql, readonly session: postgres.ReservedSql, readonly ctx: Context) {}
+  private constructor(public ctx: Context) {}
 
   static async open(url: string, ctx: Context): Promise<PostgresDriver> {
-    const pool = postgres(url, {
+    const parameters = parametersOf(url);
+    const rest = [...parameters].filter(([key]) => !TLS_PARAMETERS.includes(key));
+    const plainUrl = `${url.split("?")[0]}?${new URLSearchParams(rest)}`;
+    const host = parameters.get("host") || /\/\/(?:[^/?]*@)?([^:/?]*)/.exec(url)![1] || Deno.env.get("PGHOST") || "";
+    const { ways, isDirect } = await waysToConnect(parameters, /^(\/|%2f)/i.test(host));
+    const driver = new PostgresDriver(ctx);
+    const errors: Error[] = [];
+    for (const ssl of ways) {
+      try {
+        await driver.#connect(plainUrl, { ssl, sslnegotiation: isDirect ? "direct" : null });
+        return driver;
+      } catch (error) {
+        errors.push(withDetails(error) as Error);
+        if (!wasReached(error)) break;
+      }
+    }
+    const telling = errors.filter((error) => errors.length === 1 || codeOf(error) !== "SSL_NOT_SUPPORTED");
+    throw new Error([...new Set(telling.map((error) => error.message || codeOf(error)))].join("\n"));
+  }
+
+  async #connect(url: string, tls: Pick<postgres.Options<never>, "ssl" | "sslnegotiation">): Promise<void> {
+    const options = Deno.env.get("PGOPTIONS");
+    this.#pool = postgres(url, {
+      ...tls,
       max: 1,
       max_lifetime: null,
       fetch_types: false,
       types: TYPES,
-      onnotice: ({ message }) => ctx.log.debug(String(message)),
-      connection: { application_name: "flow", TimeZone: "UTC", DateStyle: "ISO", standard_conforming_strings: "on" },
+      onnotice: ({ message }) => this.ctx.log.debug(String(message)),
+      connection: {
+        ...options && { options },
+        application_name: Deno.env.get("PGAPPNAME") || "flow",
+        TimeZone: "UTC",
+        DateStyle: "ISO",
+        standard_conforming_strings: "on",
+      },
     }) as unknown as postgres.Sql;
     try {
-      return new PostgresDriver(pool, await pool.reserve(), ctx);
+      this.#session = await this.#pool.reserve();
     } catch (error) {
-      await pool.end({ timeout: 0 });
+      await this.#pool.end({ timeout: 0 });
       throw error;
     }
   }
 
   async #send(text: string, values: readonly Value[], options: { prepare?: boolean; simple: boolean }) {
-    const query = this.session.unsafe(text, values.map(textOf), options);
+    const query = this.#session.unsafe(text, values.map(textOf), options);
+    const { signal } = this.ctx;
     const cancel = () => void query.cancel();
-    this.ctx.signal.addEventListener("abort", cancel);
+    signal.addEventListener("abort", cancel);
     try {
       return await query;
+    } catch (error) {
+      throw withDetails(error);
     } finally {
-      this.ctx.signal.removeEventListener("abort", cancel);
+      signal.removeEventListener("abort", cancel);
+    }
+  }
+
+  /** They are sent ahead of the answers: after a failure the transaction refuses the rest. */
+  async scripts(texts: readonly string[]): Promise<Failure | undefined> {
+    for (let start = 0; start < texts.length; start += SENT_AHEAD) {
+      const outcomes = await Promise.allSettled(
+        texts.slice(start, start + SENT_AHEAD).map((text) => this.script(text)),
+      );
+      const at = outcomes.findIndex(({ status }) => status === "rejected");
+      if (at >= 0) return { at: start + at, error: (outcomes[at] as PromiseRejectedResult).reason };
+    }
+  }
+
+  /** One round trip. So the server itself must undo it where a row is not found, which a division by zero does. */
+  async commit(changes: readonly Change[], isQuick: boolean): Promise<boolean> {
+    const setting = isQuick ? ", set_config('synchronous_commit', 'off', true)" : "";
+    const queries = changes.map(({ text, values, isOfOneRow }) =>
+      this.#session.unsafe(
+        isOfOneRow
+          ? `WITH flow_found AS (${text} RETURNING 1) SELECT 1 / (count(*) = 1)::int${setting} FROM flow_found`
+          : text,
+        values.map(textOf),
+        { prepare: true },
+      )
+    );
+    const { signal } = this.ctx;
+    const cancel = () => queries.forEach((query) => query.cancel());
+    signal.addEventListener("abort", cancel);
+    try {
+      await this.#session.batch(queries);
+      return true;
+    } catch (error) {
+      if (codeOf(error) === DIVISION_BY_ZERO) return false;
+      throw withDetails(error);
+    } finally {
+      signal.removeEventListener("abort", cancel);
     }
   }
 
@@ -104,7 +203,7 @@ export class PostgresDriver implements Driver {
   }
 
   async close(): Promise<void> {
-    this.session.release();
-    await this.pool.end({ timeout: 1 });
+    this.#session.release();
+    await this.#pool.end({ timeout: 1 });
   }
 }

@@ -1,13 +1,12 @@
+// Turns fragments into the text and values that a database takes.
 import { FlowError } from "../../mod.ts";
 import type { Dialect, Statement, Value } from "./driver.ts";
-import { Fragment, isSource, type Names, partsOf } from "./fragment.ts";
-import { isProduction, isTable, type Naming, type Table } from "./table.ts";
+import { Fragment, isSource, type Names, partsOf, type Place } from "./fragment.ts";
+import { isComment, OPAQUE } from "./lexer.ts";
+import { isProduction, isTable, isWritten, type Naming, type Table } from "./table.ts";
 import { literalOf, placeholderOf, toValue } from "./values.ts";
 
 const SLOT = "\0";
-/** Comments, dollar-quoted bodies, strings and quoted names. */
-const OPAQUE =
-  /--[^\n]*|\/\*[^]*?\*\/|(?<![\w$])(\$(?:[A-Za-z_]\w*)?\$)[^]*?\1|\b[eE]'(?:[^'\\]|\\[^]|'')*'|'[^']*'|"[^"]*"|`[^`]*`/g;
 const TAKES_PARAMETERS = /^[\s(]*(select|insert|update|delete|with|values|replace|merge)\b/i;
 const BEFORE_A_WRITTEN_TABLE =
   /\b(into|update(\s+or\s+\w+)?|delete\s+from|truncate|(table|view)(\s+if(\s+not)?\s+exists)?|index\s[^;]*\son)(\s+only)?\s*([\w\0.]+[\s*]*,\s*(only\s+)?)*$/i;
@@ -20,6 +19,8 @@ export interface Rendered extends Statement {
   /** With its values written out. */
   readonly literal: string;
   readonly isSingle: boolean;
+  /** The `file:line` of an offset in `text`. */
+  placeAt(offset: number): string | undefined;
 }
 
 export function quote(name: string, dialect: Dialect): string {
@@ -41,7 +42,7 @@ export function quoteTable(table: Table, dialect: Dialect): string {
 
 /** SQL without its comments, and with a slot for each quoted part, which goes to `quoted`. */
 function codeOf(text: string, quoted: string[]): string {
-  return text.replace(OPAQUE, (token) => /^(--|\/\*)/.test(token) ? " " : (quoted.push(token), SLOT));
+  return text.replace(OPAQUE, (token) => isComment(token) ? " " : (quoted.push(token), SLOT));
 }
 
 /** SQL without its comments and layout, so that reformatting it is no change. */
@@ -54,17 +55,39 @@ export function essenceOf(text: string): string {
 /** A value, or a name that is quoted already. */
 type Filling = { readonly value: Value } | { readonly name: string };
 
-function finish(template: string, fillings: readonly Filling[], dialect: Dialect): Rendered | undefined {
+/** A statement while it is put together. */
+interface Draft {
+  /** With a slot for each filling. */
+  template: string;
+  readonly fillings: Filling[];
+  /** Where the text from each offset on was typed. */
+  readonly origins: { offset: number; place: Place }[];
+}
+
+/** `filled` is what stands in each slot of the text that `offset` counts in. */
+function placeIn({ template, origins }: Draft, filled: readonly string[], offset: number): string | undefined {
+  let at = template.search(/\S/);
+  for (let [left, slot] = [offset, 0]; at < template.length; at++) {
+    left -= template[at] === SLOT ? filled[slot++]?.length ?? 0 : 1;
+    if (left < 0) break;
+  }
+  for (const { offset, place } of origins.filter((origin) => origin.offset <= at).reverse()) {
+    const found = place(template.slice(offset, at).split("\n").length - 1);
+    if (found) return found;
+  }
+}
+
+function finish(draft: Draft, dialect: Dialect): Rendered | undefined {
+  const { template, fillings } = draft;
   const shown = fillings.map((filling) => "name" in filling ? filling.name : () => literalOf(filling.value, dialect));
   const textOf = (at: number) => typeof shown[at] === "string" ? shown[at] : shown[at]!();
   // Inside quotes or a comment, a value could end them and be read as SQL.
   const commented = new Set<number>();
   let hasBody = false;
   const code = template.replace(OPAQUE, (token: string, dollar: string | undefined, offset: number) => {
-    const isComment = /^(--|\/\*)/.test(token);
     const first = token.includes(SLOT) ? template.slice(0, offset).split(SLOT).length - 1 : 0;
     for (let at = first; at < first + token.split(SLOT).length - 1; at++) {
-      if (isComment) commented.add(at);
+      if (isComment(token)) commented.add(at);
       else if (dollar && !textOf(at).includes("$")) hasBody = true;
       else {throw new FlowError(
           `a value stands inside quotes in SQL: ${
@@ -72,30 +95,34 @@ function finish(template: string, fillings: readonly Filling[], dialect: Dialect
           }\nLeave them out: flow quotes it.`,
         );}
     }
-    return isComment ? " " : "x";
+    return isComment(token) ? " " : "x";
   });
   if (/^[\s;]*$/.test(code)) return undefined;
 
   const isSingle = !/;\s*[^\s;]/.test(code);
   const binds = isSingle && !hasBody && TAKES_PARAMETERS.test(code) && fillings.length <= MOST_PARAMETERS;
   const values: Value[] = [];
-  const fill = (bound: boolean) => {
-    let at = -1;
-    // A last semicolon would keep the statement from standing inside another.
-    return template.trim().replace(/;(\s*(--[^\n'"]*)?)*$/, "").replaceAll(SLOT, () => {
-      const filling = fillings[++at]!;
-      if (commented.has(at)) return "";
-      return bound && "value" in filling
+  const filled = (bound: boolean) =>
+    fillings.map((filling, at) =>
+      commented.has(at)
+        ? ""
+        : bound && "value" in filling
         ? placeholderOf(filling.value, values.push(filling.value), dialect)
-        : textOf(at);
-    });
+        : textOf(at)
+    );
+  const fill = (texts: readonly string[]) => {
+    let at = 0;
+    // A last semicolon would keep the statement from standing inside another.
+    return template.trim().replace(/;(\s*(--[^\n'"]*)?)*$/, "").replaceAll(SLOT, () => texts[at++]!);
   };
+  const texts = filled(binds);
   return {
-    text: fill(binds),
+    text: fill(texts),
+    placeAt: (offset) => placeIn(draft, texts, offset),
     values,
     isSingle,
     get literal() {
-      return fill(false);
+      return fill(filled(false));
     },
   };
 }
@@ -109,7 +136,7 @@ export class Renderer {
 
   render(fragment: Fragment): Rendered[] {
     const { dialect, naming, step } = this;
-    const statements: { template: string; fillings: Filling[] }[] = [{ template: "", fillings: [] }];
+    const statements: Draft[] = [{ template: "", fillings: [], origins: [] }];
     const add = (text: string, filling?: Filling) => {
       if (!filling && text.includes(SLOT)) throw new FlowError("SQL cannot hold a NUL character");
       statements.at(-1)!.template += text;
@@ -124,7 +151,7 @@ export class Renderer {
         return addValue(step.valueOf(value));
       }
       if (!isTable(value)) return add(SLOT, { value: toValue(value, "a value in SQL") });
-      const table = step?.ownTable(value) ?? naming.source(value);
+      const table = step?.ownTable(value) ?? (isWritten(value) ? naming.target(value) : naming.source(value));
       if (isProduction(table) && BEFORE_A_WRITTEN_TABLE.test(codeOf(statements.at(-1)!.template, []))) {
         naming.writable(table, "written to");
       }
@@ -132,11 +159,14 @@ export class Renderer {
     };
     const addFragment = (inner: Fragment) => {
       for (const part of partsOf(inner)) {
+        if (part.kind === "text" && part.place) {
+          statements.at(-1)!.origins.push({ offset: statements.at(-1)!.template.length, place: part.place });
+        }
         if (part.kind === "text") add(part.text);
         else if (part.kind === "spelled") add(part.text[dialect]);
         else if (part.kind === "identifier") add(SLOT, { name: quote(part.name, dialect) });
         else if (part.kind === "value") addValue(part.value);
-        else if (part.kind === "split") statements.push({ template: "", fillings: [] });
+        else if (part.kind === "split") statements.push({ template: "", fillings: [], origins: [] });
         else if (part.kind === "given" && step) addValue(step.names[part.name]);
         else if (part.kind === "given") {
           throw new FlowError(`only an SQL step gives this name a value\n  ${part.place}`);
@@ -144,7 +174,7 @@ export class Renderer {
       }
     };
     addFragment(fragment);
-    return statements.flatMap(({ template, fillings }) => finish(template, fillings, dialect) ?? []);
+    return statements.flatMap((draft) => finish(draft, dialect) ?? []);
   }
 
   /** For a query or an expression. */

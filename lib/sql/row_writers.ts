@@ -1,6 +1,7 @@
+// The statements that write rows, and batches of them.
 import { FlowError } from "../../mod.ts";
 import type { Connection } from "./connection.ts";
-import type { Dialect, Row, Value } from "./driver.ts";
+import type { Change, Dialect, Row, Value } from "./driver.ts";
 import type { Job } from "./job.ts";
 import { MOST_PARAMETERS, quote, quoteTable } from "./render.ts";
 import { type Table, titleOf } from "./table.ts";
@@ -13,7 +14,18 @@ const BYTES_IN_A_BATCH = 4 * 1024 * 1024;
 export interface Writer {
   readonly width: number;
   /** `values` holds a whole number of rows, end to end. */
-  write(connection: Connection, values: Value[]): Promise<void>;
+  statements(values: Value[]): Change[];
+  /** For statements that must each find one row: the table in which they look. */
+  readonly updated?: Table;
+}
+
+export async function write(connection: Connection, writer: Writer, values: Value[]): Promise<void> {
+  const statements = writer.statements(values);
+  if (writer.updated) {
+    for (const changed of await connection.runAll(statements)) {
+      checkOneRow(changed, writer.updated);
+    }
+  } else for (const statement of statements) await connection.run(statement);
 }
 
 function placeholders(dialect: Dialect): () => string {
@@ -41,21 +53,23 @@ function insertText(
   }) VALUES ${tuples.join(", ")}`;
 }
 
-export function inserter(dialect: Dialect, table: Table, cells: readonly Cell[]): Writer {
+export function inserter(dialect: Dialect, table: Table, cells: readonly Cell[], comment = ""): Writer {
   const width = cells.filter(({ expression }) => expression === undefined).length;
   const most = width === 0 ? 1 : Math.min(ROWS_IN_A_STATEMENT, Math.floor(MOST_PARAMETERS / width));
   const texts = new Map<number, string>();
   return {
     // A row without values still takes a place, so that it can be counted.
     width: width || 1,
-    async write(connection, values) {
+    statements(values) {
+      const statements = [];
       for (let at = 0, rows; at < values.length; at += rows * (width || 1)) {
         // Only a few sizes of statement, since each stays prepared.
         const left = (values.length - at) / (width || 1);
         rows = left >= most ? most : 2 ** Math.floor(Math.log2(left));
-        if (!texts.has(rows)) texts.set(rows, insertText(dialect, table, cells, rows));
-        await connection.run({ text: texts.get(rows)!, values: values.slice(at, at + rows * width) });
+        if (!texts.has(rows)) texts.set(rows, insertText(dialect, table, cells, rows) + comment);
+        statements.push({ text: texts.get(rows)!, values: values.slice(at, at + rows * width) });
       }
+      return statements;
     },
   };
 }
@@ -73,7 +87,7 @@ function updateText(
   }`;
 }
 
-function checkOneRow(changed: number, table: Table): void {
+export function checkOneRow(changed: number, table: Table): void {
   if (changed === 1) return;
   throw new FlowError(`idFields must find exactly one row of ${titleOf(table)}, but found ${changed}`);
 }
@@ -84,13 +98,12 @@ function updater(dialect: Dialect, table: Table, cells: readonly Cell[], ids: re
   const text = updateText(dialect, table, cells, ids);
   return {
     width,
-    async write(connection, values) {
-      const statements = Array.from(
+    updated: table,
+    statements: (values) =>
+      Array.from(
         { length: values.length / width },
-        (_, at) => ({ text, values: values.slice(at * width, (at + 1) * width) }),
-      );
-      for (const changed of await connection.runAll(statements)) checkOneRow(changed, table);
-    },
+        (_, at) => ({ text, values: values.slice(at * width, (at + 1) * width), isOfOneRow: true }),
+      ),
   };
 }
 
@@ -116,16 +129,11 @@ export function describeWrite(job: Job): string {
     : insertText(dialect, target, cellsOf(job), 1, next);
 }
 
-/** Marks a source row. False if it is marked already. */
-export function markerFor({ address: { dialect }, source, recipe: { mapping } }: Job) {
+/** The statements that mark a source row. Their values are its ids. */
+export function markTexts({ address: { dialect }, source, recipe: { mapping } }: Job) {
   const name = mapping!.isDoneColumn!;
   const mark = updateText(dialect, source, [{ name, expression: "TRUE" }], mapping!.idFields);
-  const text = `${mark} AND ${quote(name, dialect)} IS NOT TRUE`;
-  return async (connection: Connection, ids: Value[]): Promise<boolean> => {
-    const changed = await connection.run({ text, values: ids });
-    checkOneRow(changed || await connection.run({ text: mark, values: ids }), source);
-    return changed === 1;
-  };
+  return { mark, markIfNew: `${mark} AND ${quote(name, dialect)} IS NOT TRUE` };
 }
 
 export function fieldOf(row: Row, field: string): Value {
@@ -167,11 +175,11 @@ export class Batch<Origin> {
     [this.#values, this.#origins, this.#bytes] = [[], [], 0];
     if (origins.length === 0) return;
     try {
-      await connection.transaction(() => writer.write(connection, values));
+      await connection.transaction(() => write(connection, writer, values));
     } catch (error) {
       await connection.transaction(async () => {
         for (const [at, origin] of origins.entries()) {
-          await writer.write(connection, values.slice(at * writer.width, (at + 1) * writer.width)).catch((cause) => {
+          await write(connection, writer, values.slice(at * writer.width, (at + 1) * writer.width)).catch((cause) => {
             throw this.blame(origin, cause);
           });
         }

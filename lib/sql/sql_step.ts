@@ -1,5 +1,6 @@
 import { type Context, input, Step } from "../../mod.ts";
-import { addressOf, connect, isAbsent } from "./address.ts";
+import { addressOf, isAbsent } from "./address.ts";
+import { connect } from "./pool.ts";
 import { isSource, sql } from "./fragment.ts";
 import { addedColumnsOf, hasMarks, Job, Mentions, type Recipe, tablesOf } from "./job.ts";
 import { describePossession, type Entry, Ledger } from "./ledger.ts";
@@ -72,7 +73,7 @@ class SqlStep extends Step<unknown[], Table> {
       if (!target) continue;
       const address = addressOf(ctx, step.#recipe.connection);
       const columns = addedColumnsOf(step.#recipe);
-      if (!read.has(address.location) && !await isAbsent(address)) {
+      if (!read.has(address.location) && !isAbsent(address)) {
         const ledger = new Ledger(await connect(ctx, address));
         read.set(address.location, { ledger, all: await ledger.entries() });
       }
@@ -165,7 +166,7 @@ class SqlStep extends Step<unknown[], Table> {
     // A user's `fn` may have done more than the database can undo.
     let entry = await connection.transaction(start, mapping && !isResumable ? 1 : ATTEMPTS_IN_A_DEADLOCK);
     const advanced = { ...entry, revision: entry.revision + 1 };
-    if (isResumable) await mapRows(connection, job, () => ledger.save(entry = advanced));
+    if (isResumable) await ledger.save(entry = advanced).then(() => mapRows(connection, job));
     this.#stamp(ctx, entry);
     return job.target;
   }

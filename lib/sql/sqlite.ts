@@ -1,6 +1,7 @@
+// The driver for SQLite.
 import { DatabaseSync, type StatementSync } from "node:sqlite";
 import { type Context, FlowError } from "../../mod.ts";
-import type { Driver, Row, Snapshot, Statement, Value } from "./driver.ts";
+import type { Change, Driver, Failure, Row, Snapshot, Statement, Value } from "./driver.ts";
 import { narrowed, parseDate, parseJson } from "./values.ts";
 
 const SAY_WAITING_AFTER_MS = 3000;
@@ -62,7 +63,7 @@ export class SqliteDriver implements Driver {
   #isSetUpToWrite = false;
   #snapshots = 0;
 
-  constructor(readonly path: string, readonly ctx: Context) {
+  constructor(readonly path: string, public ctx: Context) {
     this.#database = new DatabaseSync(path, { enableForeignKeyConstraints: true });
   }
 
@@ -89,12 +90,38 @@ export class SqliteDriver implements Driver {
     });
   }
 
-  run({ text, values }: Statement, isReused: boolean): Promise<number> {
-    return this.#patiently(() => {
-      const statement = this.#prepared.get(text) ?? this.#database.prepare(text);
+  #run({ text, values }: Statement, isReused: boolean): number {
+    let statement = this.#prepared.get(text);
+    if (!statement) {
+      statement = this.#database.prepare(text);
       if (isReused) this.#prepared.set(text, statement);
-      return Number(statement.run(...values.map(bindable)).changes);
-    });
+    }
+    return Number(statement.run(...values.map(bindable)).changes);
+  }
+
+  run(statement: Statement, isReused: boolean): Promise<number> {
+    return this.#patiently(() => this.#run(statement, isReused));
+  }
+
+  async scripts(texts: readonly string[]): Promise<Failure | undefined> {
+    for (const [at, text] of texts.entries()) {
+      try {
+        await this.script(text);
+      } catch (error) {
+        return { at, error };
+      }
+    }
+  }
+
+  async commit(changes: readonly Change[]): Promise<boolean> {
+    await this.begin();
+    try {
+      const isWhole = changes.every((change) => this.#run(change, true) === 1 || !change.isOfOneRow);
+      if (isWhole) this.#database.exec("COMMIT");
+      return isWhole;
+    } finally {
+      if (this.#database.isTransaction) this.#database.exec("ROLLBACK");
+    }
   }
 
   script(text: string): Promise<void> {

@@ -3,6 +3,7 @@ import { hasMarks, type Job } from "./job.ts";
 import { describePossession, type Entry, type Ledger, type Possession } from "./ledger.ts";
 import { digestOf, Possessions } from "./possessions.ts";
 import { essenceOf, quote, quoteTable } from "./render.ts";
+import { runScript } from "./script.ts";
 import { titleOf } from "./table.ts";
 
 /** The version of each step before this one, by a key that stays the same, with the step's name. */
@@ -123,7 +124,7 @@ export async function startAfresh(ledger: Ledger, job: Job, standing: Standing, 
   for (const old of [...standing.outdated, ...standing.entry ? [standing.entry] : []]) await possessions.undo(old);
   await checkIds(ledger, job);
   const mark = mapping?.isDoneColumn === undefined ? undefined : await addMark(ledger, job, mapping.isDoneColumn);
-  await ledger.connection.execute([...job.structure, ...job.script]);
+  await runScript(ledger.connection, [...job.structure, ...job.script]);
   if (!await ledger.catalog.relation(target)) {
     throw new FlowError(
       `its SQL did not make ${titleOf(target)}\nWrite \${table} in it, so that the two names cannot differ.`,

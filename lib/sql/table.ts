@@ -1,3 +1,4 @@
+// Tables, and how a profile spells them.
 import { type Config, FlowError } from "../../mod.ts";
 
 export interface Table {
@@ -7,10 +8,11 @@ export interface Table {
 
 /**
  * - `declared`: as the buildfile names it, so the profile is still to rename it.
+ * - `written`: declared, and mentioned as one to write to.
  * - `exact`: as the database names it.
  * - `production`: exact, and only to be read.
  */
-type Spelling = "declared" | "exact" | "production";
+type Spelling = "declared" | "written" | "exact" | "production";
 
 /** A table is known by identity, so that no JSON value can pass for one. */
 const spellings = new WeakMap<Table, Spelling>();
@@ -32,6 +34,16 @@ export function table(name: string, schema?: string): Table {
   return make("declared", checkIdentifier(name, "a table's name"), schema);
 }
 
+/** The table that `name` or `schema.name` means. */
+export function tableTitled(title: unknown): Table {
+  const [, schema, name] = /^(?:([^.]+)\.(?=.))?(.*)$/s.exec(checkIdentifier(title, "a table's name"))!;
+  return table(name!, schema);
+}
+
+export function writtenTable({ name, schema }: Table): Table {
+  return make("written", name, schema);
+}
+
 export function exactTable({ name, schema }: Table): Table {
   return make("exact", name, schema);
 }
@@ -41,7 +53,11 @@ export function isTable(value: unknown): value is Table {
 }
 
 export function isDeclared(table: Table): boolean {
-  return (spellings.get(table) ?? "declared") === "declared";
+  return (spellings.get(table) ?? "declared") === "declared" || isWritten(table);
+}
+
+export function isWritten(table: Table): boolean {
+  return spellings.get(table) === "written";
 }
 
 export function isProduction(table: Table): boolean {

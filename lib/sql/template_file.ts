@@ -1,12 +1,20 @@
+// Reads a .sql file into the parts of a fragment.
 import { FlowError } from "../../mod.ts";
+import { decodeText } from "../api/extension.ts";
 import type { Part } from "./fragment.ts";
+import { blanked, isComment, OPAQUE } from "./lexer.ts";
+import { tableTitled, writtenTable } from "./table.ts";
 
 const GIVEN = new Map<string, "table" | "source" | "isDone">([["table", "table"], ["source", "source"], [
   "is_done",
   "isDone",
 ]]);
 
-/** Windows tools save UTF-16, or put a byte-order mark first, and end lines with CRLF. */
+const KNOWN_TAG =
+  /\{\{[-+]?\s*(?:(src|out)\(\s*(?:'([^'\n]+)'|"([^"\n]+)")\s*\)|([\p{L}_][\p{L}\p{N}_.-]*?))\s*-?\}\}|\{%[-+]?\s*split\s*[-+]?%\}/gu;
+/** Between quotes, braces may be PostgreSQL's '{{1,2}}' or a pattern for LIKE, so only these are tags there. */
+const QUOTED_TAG = /\{\{-?\s*[\p{L}_][\p{L}\p{N}_.]*\s*[(|[~+]|\{%[-+]?\s*\w[^%\n]*%\}/u;
+
 function readText(path: string): string {
   let bytes;
   try {
@@ -16,34 +24,48 @@ function readText(path: string): string {
       `the SQL file ${path} ${error instanceof Deno.errors.NotFound ? "does not exist" : "cannot be read"}`,
     );
   }
-  const order = bytes[0] === 0xff || bytes[1] === 0 ? "le" : bytes[0] === 0xfe || bytes[0] === 0 ? "be" : undefined;
-  const text = new TextDecoder(order ? `utf-16${order}` : "utf-8").decode(bytes).replace(/\r\n?/g, "\n");
-  const wrong = text.search(/[\uFFFD\0]/);
-  if (wrong >= 0) {
-    throw new FlowError(`${path} is neither UTF-8 nor UTF-16\n  ${placeIn(path, text, wrong)}\nSave it as UTF-8.`);
-  }
-  return text;
+  return decodeText(bytes, path);
 }
 
-function placeIn(path: string, text: string, index: number): string {
-  return `${path}:${text.slice(0, index).split("\n").length}`;
+function refuseOtherTags(path: string, text: string): void {
+  const rest = text.replace(KNOWN_TAG, (tag) => "_".repeat(tag.length));
+  const quoted = Array.from(rest.matchAll(OPAQUE)).filter(([token]) => !isComment(token)).flatMap(
+    ({ index, 0: token }) => {
+      const at = rest.slice(index, index + token.length + 200).search(QUOTED_TAG);
+      return at >= 0 && at < token.length ? [index + at] : [];
+    },
+  );
+  const index = Math.min(blanked(rest).match(/\{[{%#]/)?.index ?? Infinity, quoted[0] ?? Infinity);
+  if (index === Infinity) return;
+  const [tag] = /^.*?([}%#]\}|$)/m.exec(text.slice(index))!;
+  throw new FlowError(
+    `unknown tag ${tag}\n  ${path}:${text.slice(0, index).split("\n").length}\n` +
+      "The tags are {{ name }}, {{ src('table') }}, {{ out('table') }} and {% split %}.",
+  );
 }
 
-/** The parts of a .sql file. Braces around anything but a name, as in PostgreSQL's '{{1,2}}', are text. */
 export function readTemplate(path: string, locals: Readonly<Record<string, unknown>>): Part[] {
   const text = readText(path);
+  refuseOtherTags(path, text);
   const parts: Part[] = [];
-  let at = 0;
-  for (
-    const { 0: whole, 1: name, 2: tag, index } of text.matchAll(
-      /\{\{\s*([\p{L}_][\p{L}\p{N}_.-]*)\s*\}\}|\{%\s*(\w[^%\n]*?)\s*%\}/gu,
-    )
-  ) {
-    parts.push({ kind: "text", text: text.slice(at, index) });
-    at = index + whole.length;
-    const place = placeIn(path, text, index);
-    if (tag === "split") parts.push({ kind: "split" });
-    else if (name === undefined) throw new FlowError(`unknown tag ${whole}\n  ${place}\nThe only tag is {% split %}.`);
+  let [at, line] = [0, 1];
+  const skip = (end: number) => {
+    line += text.slice(at, end).split("\n").length - 1;
+    at = end;
+  };
+  const addText = (end: number) => {
+    const first = line;
+    parts.push({ kind: "text", text: text.slice(at, end), place: (lines) => `${path}:${first + lines}` });
+    skip(end);
+  };
+  for (const { 0: whole, 1: call, 2: single, 3: double, 4: name, index } of text.matchAll(KNOWN_TAG)) {
+    addText(index);
+    const place = `${path}:${line}`;
+    skip(index + whole.length);
+    if (call) {
+      const table = tableTitled(single ?? double);
+      parts.push({ kind: "value", value: call === "out" ? writtenTable(table) : table });
+    } else if (name === undefined) parts.push({ kind: "split" });
     else if (Object.hasOwn(locals, name) && locals[name] !== undefined) {
       parts.push({ kind: "value", value: locals[name] });
     } else if (GIVEN.has(name)) parts.push({ kind: "given", name: GIVEN.get(name)!, place });
@@ -52,5 +74,6 @@ export function readTemplate(path: string, locals: Readonly<Record<string, unkno
       throw new FlowError(`no value is given for {{ ${name} }}\n  ${place}\nThe names here are: ${known.join(", ")}.`);
     }
   }
-  return [...parts, { kind: "text", text: text.slice(at) }];
+  addText(text.length);
+  return parts;
 }
