@@ -153,10 +153,10 @@ test("a step that runs alone streams live", async (p) => {
 });
 
 test("the failure comes last, with its command and output", async (p) => {
-  p.build(ts`sh‹echo why; touch failing; exit 3›.quiet().alias("bad");
-    sh‹until test -e failing; do sleep 0.01; done; sleep 0.2; echo finished›.alias("slow");
+  p.build(ts`sh‹echo why; until test -e began; do sleep 0.01; done; exit 3›.quiet().alias("bad");
+    sh‹touch began; until grep -q ^failed log; do sleep 0.01; done; echo finished›.alias("slow");
     sh‹touch late›.after("slow"); sh‹echo hidden›.quiet();`);
-  const all = await p.shell("$FLOW run -j3 2>&1 || echo status $?");
+  const all = await p.shell("$FLOW run -j3 > log 2>&1 || echo status $? >> log; cat log");
   includes(
     all,
     "finished",

@@ -181,7 +181,10 @@ for (
 
 test("a timeout aborts a function step's signal", async (p) => {
   p.build(
-    ts`step("slow", (ctx) => new Promise((resolve) => ctx.signal.onabort = () => resolve(console.log("told"))))().timeout(50);`,
+    ts`step("slow", async ({ signal }) => {
+      if (!signal.aborted) await new Promise((resolve) => signal.onabort = resolve);
+      console.log("told");
+    })().timeout(50);`,
   );
   includes((await p.run("", { code: 1 })).err, "told", "timed out");
 });

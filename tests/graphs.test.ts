@@ -1,5 +1,5 @@
 import { assertEquals } from "@std/assert";
-import { includes, test, ts } from "./support/project.ts";
+import { includes, OUTLAST, test, ts } from "./support/project.ts";
 
 async function needs(p, line = "") {
   const steps = JSON.parse((await p.flow(`order --json ${line}`)).out);
@@ -97,10 +97,11 @@ test("a reader waits for every writer, and a step may read what it writes", asyn
 
 test("with one job the first declared goes first; with more, the longest path", async (p) => {
   p.build(ts`for (const n of [1, 2, 3, 4]) sh‹echo #{n} >> log›.pool("one", 1);
-    sh‹echo long >> log; sleep 0.5›.pool("one", 1);`);
+    sh‹echo long >> log; ${OUTLAST}›.pool("one", 1);`);
+  p.write({ began: "" });
   await p.run("-j1");
   assertEquals(p.read("log"), "1\n2\n3\n4\nlong\n");
-  p.remove("log");
+  p.remove("log", "began");
   await p.run("-j2");
   assertEquals(p.read("log").split("\n")[0], "long");
 });

@@ -125,9 +125,12 @@ test("onFail continue lets the run go on, but not the steps that take from it", 
 test("run arguments count only for a step that reads them", async (p) => {
   p.build(ts`step("dates", (ctx) => console.log(ctx.runArguments.startDate, ctx.runArguments.endDate))().cache();
     step("full", (ctx) => ctx.runArguments.fullLoad)().cache();`);
-  const yesterday = new Date(Date.now() - 864e5).toISOString().slice(0, 10);
-  includes((await p.run("", { env: { TZ: "UTC" } })).err, `${yesterday} ${yesterday}`);
-  await p.runs(["full"], "--full-load", { env: { TZ: "UTC" } });
+  // A zone in which it is about noon, so that the day cannot end during the test.
+  const hours = 12 - new Date().getUTCHours();
+  const env = { TZ: `Etc/GMT${hours > 0 ? "-" : "+"}${Math.abs(hours)}` };
+  const yesterday = new Date(Date.now() + hours * 36e5 - 864e5).toISOString().slice(0, 10);
+  includes((await p.run("", { env })).err, `${yesterday} ${yesterday}`);
+  await p.runs(["full"], "--full-load", { env });
   includes((await p.runs(["dates"], "--start-date 2024-02-29 --end-date=2024-03-01")).err, "2024-02-29 2024-03-01");
   await p.refuses("run --start-date 2023-02-29", "a date of the calendar");
   await p.refuses("run --end-date 01/02/2024", "YYYY-MM-DD");

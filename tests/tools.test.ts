@@ -1,5 +1,5 @@
 import { assert, assertEquals } from "@std/assert";
-import { includes, lacks, ROOT, test, ts } from "./support/project.ts";
+import { includes, lacks, OUTLAST, ROOT, test, ts } from "./support/project.ts";
 
 const ODD = 'a "b" <script>&amp; \\N ]; `x`';
 
@@ -31,9 +31,12 @@ test("a large graph folds", async (p) => {
 });
 
 test("--trace writes a lane for each job, and prints the critical path", async (p) => {
-  p.build(ts`const slow = sh‹until test -e done; do sleep 0.01; done; sleep 1›.alias("slow");
-    const quick = sh‹touch done›.alias("quick"); sh‹true›.alias("last").after(slow, quick);`);
-  includes((await p.flow("run -j2 --trace t.json")).out, /critical path: \S+\n +\S+ +build:slow\n +\S+ +build:last\n$/);
+  p.build(ts`const slow = sh‹touch slow; until grep -q ^ran log; do sleep 0.01; done; ${OUTLAST}›.alias("slow");
+    const quick = sh‹until test -e slow; do sleep 0.01; done›.alias("quick"); sh‹true›.alias("last").after(slow, quick);`);
+  includes(
+    await p.shell("touch began; $FLOW run -j2 --trace t.json > log; cat log"),
+    /critical path: \S+\n +\S+ +build:slow\n +\S+ +build:last\n$/,
+  );
   const spans = JSON.parse(p.read("t.json")).traceEvents.filter(({ ph }) => ph === "X").sort((a, b) =>
     a.name < b.name ? -1 : 1
   );

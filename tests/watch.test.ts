@@ -224,10 +224,10 @@ test("a service that exits early, or never gets ready, fails", async (p) => {
     const [service, message] of [
       [ts`sh‹echo oops›.service({ ready: /up/ })`, "ended before it was ready"],
       [ts`sh‹sleep 100›.service({ ready: /up/ }).timeout(100)`, "no line that matches /up/"],
-      [ts`sh‹echo up; until test -e used; do sleep 0.01; done; touch gone›.service({ ready: /up/ })`, "ended early"],
+      [ts`sh‹echo up; until test -e used; do sleep 0.01; done›.service({ ready: /up/ })`, "ended early"],
     ]
   ) {
-    p.build(ts`sh‹touch used; until test -e gone; do sleep 0.01; done; sleep 1›.after(${service});`);
-    includes((await p.flow("run", { code: 1 })).err, message);
+    p.build(ts`sh‹touch used; until grep -q ^failed log; do sleep 0.01; done›.after(${service});`);
+    includes(await p.shell("$FLOW run > log 2>&1 || echo status $?; cat log"), "status 1", message);
   }
 });

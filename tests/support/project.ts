@@ -31,6 +31,9 @@ export function lacks(text, ...parts) {
   }
 }
 
+/** A line of shell that takes longer than all that has happened since `began` was written, however slow the machine. */
+export const OUTLAST = "test ! -e began || sleep $(($(date +%s) - $(date -r began +%s) + 1))";
+
 class FlowProcess extends Running {
   /** The status of each step of a `--json` run, by its name without the first namespace. */
   get statuses() {
