@@ -1,9 +1,10 @@
 // Turns the system calls of one command into entries of its journal.
 import { type Call, CALLS, X86_64 } from "./calls.ts";
-import { type Journal, LISTED, LOOKED_UP, READ } from "./journal.ts";
+import type { Journal } from "./journal.ts";
 import { cString, decodePath, libc, modeOf, readLink, Unobservable } from "./libc.ts";
-import type { Access, Kind } from "./observation.ts";
+import type { Kind } from "./observation.ts";
 import { kindOf, type Place, Resolver } from "./resolver.ts";
+import { UNREAL, type Use, type Write } from "./touches.ts";
 import { readProc, statusOf, type Tracee } from "./tracee.ts";
 
 /** The journals that a thread's doings go to: its command's, and those of the steps of nested flows that it is part of. */
@@ -17,8 +18,6 @@ const AT_SYMLINK_NOFOLLOW = 0x100;
 const RENAME_EXCHANGE = 2;
 const [AF_UNIX, AF_INET, AF_INET6] = [1, 2, 10];
 
-/** Paths that are no files. */
-const UNREAL = /^(?:$|\/(?:proc|sys|dev(?!\/shm\/))(?:\/|$))/;
 /** Servers that the C library asks for names or hands its log to. */
 const SYSTEM_SOCKETS = /^(?:\/var)?\/run\/(?:nscd|systemd|dbus)\/|^\/dev\/log$/;
 
@@ -69,10 +68,10 @@ export class Interpreter {
         const path = tracee.path(call.at);
         if (path === undefined || this.onMessage(tracee.id, path)) return;
         const follows = call.follows && !(call.flags && tracee.integer(call.flags) & AT_SYMLINK_NOFOLLOW);
-        return use(journals, this.#find(journals, path, follows), LOOKED_UP);
+        return use(journals, this.#find(journals, path, follows), "isLookedUp");
       }
       case "list":
-        return use(journals, this.#find(journals, tracee.opened(tracee.integer(0)), true), LISTED);
+        return use(journals, this.#find(journals, tracee.opened(tracee.integer(0)), true), "isListed");
       case "run":
         return this.#run(tracee, journals, this.#find(journals, tracee.path(call.at), true));
       case "make":
@@ -113,11 +112,11 @@ export class Interpreter {
   #find(journals: Journals, path: string | undefined, follows: boolean): Place | undefined {
     if (path === undefined) return;
     const place = this.#resolver.resolve(path, follows);
-    for (const path of place.links) if (!UNREAL.test(path)) use(journals, { path, kind: "link" }, LOOKED_UP);
+    for (const path of place.links) if (!UNREAL.test(path)) use(journals, { path, kind: "link" }, "isLookedUp");
     return UNREAL.test(place.path) ? undefined : place;
   }
 
-  #write(journals: Journals, { path, kind }: Spot, how: NonNullable<Access["write"]>): void {
+  #write(journals: Journals, { path, kind }: Spot, how: Write): void {
     if (kind === "folder" || kind === "link") this.#resolver.forget();
     for (const journal of journals) journal.write(path, kind, how);
   }
@@ -131,18 +130,18 @@ export class Interpreter {
     if (!place) return;
     const isFile = place.kind === "file";
     if (flags & O.PATH || (isFile ? mustBeNew : place.kind !== "absent" || !(flags & O.CREAT))) {
-      return use(journals, place, LOOKED_UP);
+      return use(journals, place, "isLookedUp");
     }
-    if (isFile && !(flags & (O.ACCESS | O.TRUNC))) return use(journals, place, READ);
+    if (isFile && !(flags & (O.ACCESS | O.TRUNC))) return use(journals, place, "isRead");
     return (hasFailed) => {
-      if (hasFailed) return use(journals, place, LOOKED_UP);
-      if (isFile && !(flags & (O.WRONLY | O.TRUNC))) use(journals, place, READ);
+      if (hasFailed) return use(journals, place, "isLookedUp");
+      if (isFile && !(flags & (O.WRONLY | O.TRUNC))) use(journals, place, "isRead");
       this.#write(journals, place, flags & O.TRUNC ? "replace" : "edit");
     };
   }
 
   #run(tracee: Tracee, journals: Journals, place: Place | undefined): void {
-    if (place?.kind !== "file" || !(modeOf(place.path) & 0o111)) return use(journals, place, LOOKED_UP);
+    if (place?.kind !== "file" || !(modeOf(place.path) & 0o111)) return use(journals, place, "isLookedUp");
     if (gainsRights(tracee, place.path)) throw new Unobservable(`starts ${place.path}, which has rights of its own`);
     addProgram(journals, place);
   }
@@ -152,7 +151,7 @@ export class Interpreter {
     const to = this.#find(journals, tracee.path(call.at), false);
     const isExchange = call.flags !== undefined && (tracee.integer(call.flags) & RENAME_EXCHANGE) > 0;
     return (hasFailed) => {
-      if (hasFailed) return use(journals, from, LOOKED_UP);
+      if (hasFailed) return use(journals, from, "isLookedUp");
       if (!to || from?.path === to.path) return;
       const moves: [from: Spot | undefined, to: Spot][] = [[from, to]];
       if (isExchange && from) moves.push([to, from]);
@@ -162,7 +161,7 @@ export class Interpreter {
           moves.push([{ path: source.path + name, kind }, { path: target.path + name, kind: "absent" }]);
         }
       }
-      for (const [source] of moves) use(journals, source, source?.kind === "file" ? READ : LOOKED_UP);
+      for (const [source] of moves) use(journals, source, source?.kind === "file" ? "isRead" : "isLookedUp");
       for (const [source] of moves) if (source && call.does === "rename") this.#write(journals, source, "remove");
       for (const [, target] of moves) this.#write(journals, target, "replace");
     };
@@ -191,11 +190,11 @@ export class Interpreter {
 
 type Spot = Pick<Place, "path" | "kind">;
 
-function use(journals: Journals, spot: Spot | undefined, how: number): void {
+function use(journals: Journals, spot: Spot | undefined, how: Use): void {
   if (spot) { for (const journal of journals) journal.use(spot.path, spot.kind, how); }
 }
 
 function addProgram(journals: Journals, place: Place): void {
-  use(journals, place, READ);
+  use(journals, place, "isRead");
   for (const journal of journals) journal.note(["program", place.path]);
 }

@@ -2,23 +2,18 @@
 // line about a path replaces an earlier one. A write is noted before its process goes on, so it outlasts a crash of flow.
 import { encode, writeAll } from "../../util/bytes.ts";
 import type { Access, Kind, Observation } from "./observation.ts";
+import { Touches, type Use, type Write } from "./touches.ts";
 
 type Line =
-  | [is: "path", path: string, before: Kind, uses: number, write: Access["write"] | null]
+  | [is: "path", path: string, before: Kind, uses: number, write: Write | null]
   | [is: "program", path: string]
   | [is: "server"];
 
-export const [READ, LOOKED_UP, LISTED] = [1, 2, 4];
-
-interface Entry {
-  readonly before: Kind;
-  uses: number;
-  write: Access["write"];
-}
+const [READ, LOOKED_UP, LISTED] = [1, 2, 4];
 
 export class Journal {
   readonly #file: Deno.FsFile;
-  readonly #entries = new Map<string, Entry>();
+  readonly #touches = new Touches();
   readonly #noted = new Set<string>();
   #pending = "";
   #isClosed = false;
@@ -27,31 +22,23 @@ export class Journal {
     this.#file = Deno.openSync(path, { create: true, append: true });
   }
 
-  #entryOf(path: string, before: Kind): Entry {
-    let entry = this.#entries.get(path);
-    if (!entry) this.#entries.set(path, entry = { before, uses: 0, write: undefined });
-    return entry;
-  }
-
   #add(line: Line): void {
     if (!this.#isClosed) this.#pending += `${JSON.stringify(line)}\n`;
   }
 
-  /** `found` is what is at the path now. */
-  use(path: string, found: Kind, use: number): void {
-    const entry = this.#entryOf(path, found);
-    // What is read after an edit is still partly what was there before.
-    const isOwn = entry.write !== undefined && entry.write !== "edit" && use !== LISTED;
-    if (isOwn || entry.uses & use) return;
-    this.#add(["path", path, entry.before, entry.uses |= use, entry.write]);
+  #addAccess(path: string, { before, isRead, isLookedUp, isListed, write }: Access): void {
+    const uses = (isRead ? READ : 0) | (isLookedUp ? LOOKED_UP : 0) | (isListed ? LISTED : 0);
+    this.#add(["path", path, before!, uses, write ?? null]);
   }
 
-  /** `found` is what was at the path just before. */
-  write(path: string, found: Kind, how: NonNullable<Access["write"]>): void {
-    const entry = this.#entryOf(path, found);
-    const keepsOld = how === "edit" && found !== "absent" && entry.write !== "replace";
-    const write = how === "remove" ? how : keepsOld || entry.uses & READ ? "edit" : "replace";
-    if (entry.write !== write) this.#add(["path", path, entry.before, entry.uses, entry.write = write]);
+  use(path: string, found: Kind, use: Use): void {
+    const access = this.#touches.use(path, found, use);
+    if (access) this.#addAccess(path, access);
+  }
+
+  write(path: string, found: Kind, how: Write): void {
+    const access = this.#touches.write(path, found, how);
+    if (access) this.#addAccess(path, access);
   }
 
   note(line: Exclude<Line, { 0: "path" }>): void {

@@ -1,0 +1,146 @@
+// Stands between users' code and the runtime's files and variables, and notes each use in the recording at hand.
+import { isOwnCode } from "../../util/places.ts";
+import { DENO_FUNCTIONS, type Meaning, NODE_FUNCTIONS } from "./file_functions.ts";
+import { pathOf, type Recording } from "./recording.ts";
+
+type Callable = (...args: unknown[]) => unknown;
+
+/** Ways to find the recording that a call belongs to. The latest to know one decides. */
+const finders: (() => Recording | undefined)[] = [];
+
+function currentRecording(): Recording | undefined {
+  for (let at = finders.length - 1; at >= 0; at--) {
+    const recording = finders[at]!();
+    if (recording) return recording;
+  }
+}
+
+/** The file of the nearest code on the stack that is not the runtime's, unless that is flow. */
+function userCalling(hook: Callable): string | undefined {
+  const { stackTraceLimit, prepareStackTrace } = Error;
+  const holder: { stack?: NodeJS.CallSite[] } = {};
+  Error.stackTraceLimit = 6;
+  Error.prepareStackTrace = (_, sites) => sites; // Far cheaper than text.
+  Error.captureStackTrace(holder, hook);
+  const files = holder.stack!.map((site) => site.getFileName());
+  Object.assign(Error, { stackTraceLimit, prepareStackTrace });
+  // With no code on the stack, the function was itself given to `then` or to a timer.
+  const file = files.length === 0 ? "?" : files.find((file) => file && !/^(ext|node):/.test(file));
+  return file && !isOwnCode(file) ? file : undefined;
+}
+
+/** Calls `around` in place of a method, where users' code calls it while something is being recorded. */
+function hook(
+  holder: object,
+  name: string,
+  around: (recording: Recording, args: unknown[], call: () => unknown, caller: string) => unknown,
+): void {
+  const original = (holder as Record<string, Callable | undefined>)[name];
+  if (typeof original !== "function") return;
+  function hooked(this: unknown, ...args: unknown[]): unknown {
+    const recording = currentRecording();
+    const caller = recording && userCalling(hooked);
+    return caller ? around(recording, args, () => original!.apply(this, args), caller) : original!.apply(this, args);
+  }
+  // Such as `realpath.native`, and what `promisify` looks for.
+  const { prototype: _, ...properties } = Object.getOwnPropertyDescriptors(original);
+  Object.defineProperty(holder, name, { value: Object.defineProperties(hooked, properties), writable: true });
+}
+
+function hookFiles(holder: object, meanings: Readonly<Record<string, Meaning>>): void {
+  for (const [stem, meaning] of Object.entries(meanings)) {
+    for (const name of [stem, `${stem}Sync`]) {
+      hook(holder, name, (recording, args, call) => {
+        const after = meaning(recording, ...args);
+        const result = call();
+        if (after && result instanceof Promise) return result.then((value) => (after(value), value));
+        after?.(result);
+        return result;
+      });
+    }
+  }
+}
+
+const { get } = Deno.env;
+/** The variables that users' code has set, with the values that they had before. */
+const assigned = new Map<string, string | undefined>();
+
+/** A variable as flow was given it. What code has put there follows from the code, and from what that has read. */
+export function givenVariable(name: string): string | undefined {
+  return assigned.has(name) ? assigned.get(name) : get(name);
+}
+
+/** `process.env` goes through these too. */
+function hookVariables(): void {
+  const note = (recording: Recording, name: string) => {
+    if (!assigned.has(name) && !recording.variables.has(name)) recording.variables.set(name, get(name));
+  };
+  /** The names that a loop over all variables is about to ask for, until the code next waits. */
+  let listed: ReadonlySet<string> | undefined;
+  let lister: string | undefined;
+  for (const method of ["get", "has"]) {
+    hook(Deno.env, method, (recording, [name], call, caller) => {
+      const result = call();
+      if (!(caller === lister && listed?.has(name as string))) note(recording, name as string);
+      return result;
+    });
+  }
+  for (const method of ["set", "delete"]) {
+    hook(Deno.env, method, (_, [name], call) => (assigned.set(String(name), givenVariable(String(name))), call()));
+  }
+  hook(Deno.env, "toObject", (recording, _, call, caller) => {
+    const all = call() as Record<string, string>;
+    const list = () => {
+      // Packages go through them all to find their own settings, or to pass them on to a program.
+      recording.hasListedVariables ||= !/\/node_modules\/|\/npm\/|^https?:/.test(caller);
+      [listed, lister] = [new Set(Object.keys(all)), caller];
+      queueMicrotask(() => listed = undefined);
+    };
+    const ask = (name: string | symbol) => {
+      if (typeof name === "string" && /^\w+$/.test(name) && !listed?.has(name)) note(recording, name);
+    };
+    return new Proxy(all, {
+      get: (_, name) => (ask(name), Reflect.get(all, name)),
+      has: (_, name) => (ask(name), name in all),
+      ownKeys: () => (list(), Reflect.ownKeys(all)),
+    });
+  });
+}
+
+function hookWorkers(): void {
+  let hooked: typeof Worker | undefined;
+  const { get, value } = Object.getOwnPropertyDescriptor(globalThis, "Worker")!;
+  const set = (worker: typeof Worker) => hooked = worker;
+  const make = () =>
+    new Proxy<typeof Worker>(value ?? get!.call(globalThis), {
+      construct(original, args, target) {
+        const path = pathOf(URL.parse(String(args[0])));
+        if (path) currentRecording()?.workers.add(path);
+        return Reflect.construct(original, args, target);
+      },
+    });
+  // The runtime loads the class when it is first asked for.
+  Object.defineProperty(globalThis, "Worker", { get: () => hooked ??= make(), set, configurable: true });
+}
+
+/** From now on, what users' code does through `Deno` goes to the recording that `find` gives at that moment. */
+export function recordInto(find: () => Recording | undefined): void {
+  if (finders.push(find) > 1) return;
+  hookFiles(Deno, DENO_FUNCTIONS);
+  hookVariables();
+  hookWorkers();
+}
+
+let isNodeHooked = false;
+
+/**
+ * Likewise for `node:fs`. It is slow to load, so this is for when it may be needed. It must come before the first
+ * `import` of that module, which takes the functions as they are then.
+ */
+export function recordNodeToo(): void {
+  if (isNodeHooked) return;
+  isNodeHooked = true;
+  const fs = process.getBuiltinModule("node:fs");
+  hookFiles(fs, NODE_FUNCTIONS);
+  hookFiles(fs.promises, NODE_FUNCTIONS);
+}

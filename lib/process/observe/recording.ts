@@ -1,0 +1,74 @@
+// What code in flow's own process has touched: the buildfile as it loads, or one function step.
+import { fromFileUrl, resolve } from "@std/path";
+import type { Kind, Observation } from "./observation.ts";
+import { Touches, UNREAL, type Use, type Write } from "./touches.ts";
+
+const { lstatSync, readDirSync, statSync } = Deno;
+
+function kindAt(path: string, stat: typeof statSync): Kind {
+  try {
+    const { isFile, isDirectory, isSymlink } = stat(path);
+    return isFile ? "file" : isDirectory ? "folder" : isSymlink ? "link" : "other";
+  } catch {
+    return "absent";
+  }
+}
+
+/** The absolute path that an argument of a file function stands for. A descriptor stands for none. */
+export function pathOf(given: unknown): string | undefined {
+  if (given instanceof URL) given = given.protocol === "file:" ? fromFileUrl(given) : undefined;
+  if (given instanceof Uint8Array) given = new TextDecoder().decode(given);
+  const path = typeof given === "string" && given !== "" && !given.includes("\0") ? resolve(given) : "";
+  return UNREAL.test(path) ? undefined : path;
+}
+
+/** Its paths are as the code has spelled them, made absolute: they may lead through links. */
+export class Recording implements Observation {
+  readonly #touches = new Touches();
+  readonly accesses = this.#touches.accesses;
+  /** When each path was first used. */
+  readonly moments = new Map<string, number>();
+  /** Each variable that it has asked for and not set itself, with the value that it got. */
+  readonly variables = new Map<string, string | undefined>();
+  /** It has gone through all the variables. */
+  hasListedVariables = false;
+  /** The files that it has started as Workers. */
+  readonly workers = new Set<string>();
+  readonly programs = [];
+  readonly usedServer = false;
+
+  /** Whether something is at the path now. */
+  has(given: unknown): boolean {
+    return kindAt(pathOf(given) ?? "/", lstatSync) !== "absent";
+  }
+
+  use(given: unknown, use: Use): void {
+    const path = pathOf(given);
+    if (path === undefined || this.accesses.get(path)?.[use]) return;
+    if (!this.moments.has(path)) this.moments.set(path, Date.now());
+    const kind = kindAt(path, statSync);
+    const isPossible = kind === (use === "isListed" ? "folder" : "file");
+    this.#touches.use(path, kind, isPossible ? use : "isLookedUp");
+  }
+
+  /** `isNew` tells that the call is over, and has made the path. */
+  write(given: unknown, how: Write, isNew = false): void {
+    const path = pathOf(given);
+    if (path !== undefined) this.#touches.write(path, isNew ? "absent" : kindAt(path, lstatSync), how);
+  }
+
+  /** A folder with all that is in it. */
+  useTree(given: unknown, use: Use): void {
+    const path = pathOf(given);
+    if (path === undefined) return;
+    if (kindAt(path, lstatSync) !== "folder") return this.use(path, use);
+    this.use(path, "isListed");
+    try {
+      for (const { name, isDirectory } of readDirSync(path)) {
+        if (isDirectory || use === "isRead") this.useTree(`${path}/${name}`, use);
+      }
+    } catch {
+      // The code's own call will say so.
+    }
+  }
+}
