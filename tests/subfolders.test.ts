@@ -16,7 +16,7 @@ test("paths, globs, commands and nested builders start in dir", async (p) => {
   assertEquals((await p.run()).err, "");
   assertEquals([p.read("app"), p.read("a/out/x.txt")], ["a1b2", "a"]);
   p.write({ "b [1]/extra": "3" });
-  await p.runs(["app", "b [1]:b [1]/all"]);
+  await p.runs(["app", "b [1]:all"]);
   await p.flow("delete");
   assertEquals([p.has("a/all"), p.has("a/out/x.txt")], [false, false]);
 });
@@ -29,9 +29,9 @@ test("dir starts in the caller's folder, and a folder that two reach is built on
     export const build = graph(() => { base.with({ dir: "base/" })(); app.with({ dir: "app" })(input("top")); });`,
     { "base/in": "b", top: "t", "app/sub/keep": "" },
   );
-  await p.runs(["app:app/sub/out", "base:base/out"]);
+  await p.runs(["app:sub/out", "base:out"]);
   assertEquals(p.read("app/sub/out"), "bt");
-  assertEquals((await p.flow("order alone")).lines, ["alone:base/out"]);
+  assertEquals((await p.flow("order alone")).lines, ["alone:out"]);
 });
 
 test("a builder from another folder that is called without dir is warned of", async (p) => {

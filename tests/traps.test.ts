@@ -141,3 +141,30 @@ test("a builder that never ends is stopped at the limit", async (p) => {
   p.build('const f = step("f", () => 1); for (;;) f();');
   await p.refuses("order", "at most 1000000 steps", "buildfile.ts:2");
 });
+
+test("a here-document may be indented", async (p) => {
+  p.build(ts`sh‹
+    cat <<END
+    a=#{"1\n  2"}
+      b
+    END
+    cat <<'END'
+  \#{c}
+  END
+    echo done›;`);
+  assertEquals((await p.flow("run -s")).out, "a=1\n  2\n  b\n${c}\ndone\n");
+});
+
+test("make's usual targets get their counterparts as hints", async (p) => {
+  p.build(ts`sh‹true›;`);
+  await p.refuses("run clean", "flow delete");
+  await p.refuses("run all", "runs the default target");
+});
+
+test("flow list shows a parameter that every target has once", async (p) => {
+  p.buildfile(ts`const cc = words("CC", "cc");
+    export const build = graph(() => sh‹#{cc} #{param("own", 1)}›);
+    export const other = graph(() => sh‹#{cc}›);`);
+  const { lines } = await p.flow("list");
+  assertEquals(lines.map((line) => line.trim()).filter((line) => line.includes("=")), ["own=1", "CC=cc"]);
+});

@@ -33,18 +33,23 @@ export default async function list(invocation: Invocation): Promise<void> {
     const whole = { targets, groups: Object.keys(groups), profiles: Object.keys(profiles) };
     return print(JSON.stringify(whole, (_, value) => typeof value === "bigint" ? String(value) : value, 2));
   }
-  const rows = targets.flatMap(({ name, description = "", default: isDefault, needsArguments, parameters, args }) => {
+  const settingsOf = ({ parameters, args }: typeof targets[number]) => [
+    ...parameters.map(({ name, value }) => value === undefined ? `${name}=(required)` : `${name}=${show(value)}`),
+    ...args ? ["-- ARGS…"] : [],
+  ];
+  const settings = targets.filter(({ needsArguments }) => !needsArguments).map(settingsOf);
+  const common = settings.length > 1 ? settings.reduce((kept, own) => kept.filter((text) => own.includes(text))) : [];
+  const rows = targets.flatMap((target) => {
+    const { name, description = "", default: isDefault, needsArguments } = target;
     const note = isDefault ? "(default)" : needsArguments ? "(takes arguments)" : "";
-    const settings = parameters.map(({ name, value }) =>
-      value === undefined ? `${name}=(required)` : `${name}=${show(value)}`
-    );
     return [
       [printable(name), `${description} ${paint("dim", note)}`.trim()],
-      ...[...settings, ...args ? ["-- ARGS…"] : []].map((text) => ["", paint("cyan", text)]),
+      ...settingsOf(target).filter((text) => !common.includes(text)).map((text) => ["", paint("cyan", text)]),
     ];
   }) as [string, string][];
   for (const name of Object.keys(groups)) rows.push([name, paint("dim", `(every ${name}:… target)`)]);
   print(rows.length > 0 ? columns(rows, "") : "the buildfile exports no target");
+  if (common.length > 0) print(["", "for every target:", ...common.map((text) => `  ${paint("cyan", text)}`)]);
   const active = project.environment.profileName;
   const names = Object.keys(profiles).map((name) => name === active ? `${name} (active)` : name);
   if (names.length > 0) print(`\nprofiles: ${names.join(", ")}`);

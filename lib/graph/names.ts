@@ -20,8 +20,14 @@ function firstWords({ command }: Node): string {
   return /^(?:\w+=\S* +)*([\w./+@-]+(?: [\w./@][\w./@-]*(?=\s|$))?)/.exec(text)?.[1] ?? "sh";
 }
 
+/** A step's first output, as its builder spells it. */
+function outputName({ outputs, scope: { dir } }: Node): string | undefined {
+  const path = outputs[0]?.path;
+  return dir !== "." && path?.startsWith(`${dir}/`) ? path.slice(dir.length + 1) : path;
+}
+
 export function defaultName(node: Node): string {
-  return node.alias ?? node.key ?? node.outputs[0]?.path ?? (node.command ? firstWords(node) : node.label);
+  return node.alias ?? node.key ?? outputName(node) ?? (node.command ? firstWords(node) : node.label);
 }
 
 export function defaultLabel(scope: Scope): string {

@@ -82,6 +82,14 @@ function notABuilder(name: string): FlowError {
   );
 }
 
+/** Targets that most Makefiles have, and that a buildfile does not need. */
+const HABITS = new Map([
+  ["all", "\n`flow run` runs the default target, and `flow list` shows the others."],
+  ["clean", "\n`flow delete` removes what a target has made."],
+  ["distclean", "\n`flow delete` removes what a target has made, and `flow cache clear` empties the cache."],
+  ["help", "\n`flow list` shows the targets."],
+]);
+
 function unknownTarget(project: Project, name: string, nearby: readonly string[]): FlowError {
   if (project.plainFunctions.has(name)) return notABuilder(name);
   if (name.startsWith("-")) {
@@ -91,7 +99,7 @@ function unknownTarget(project: Project, name: string, nearby: readonly string[]
   const everywhere = () =>
     [...survey(project, (_, link) => planFor([link]).tasks.map((task) => task.name)).values()]
       .flatMap((names) => names instanceof Error ? [] : names);
-  const hint = didYouMean(name, exported) || didYouMean(name, nearby) ||
+  const hint = didYouMean(name, exported) || HABITS.get(name) || didYouMean(name, nearby) ||
     didYouMean(name, everywhere(), "`flow list` shows the targets.");
   return new FlowError(`no target is named ${name}${hint}`);
 }

@@ -61,6 +61,8 @@ class Scanner {
   readonly programs: Pieces[] = [];
   isSimple = true;
   hasPipe = false;
+  /** A here-document that runs to the end of the text, and where its body starts. */
+  unclosed: { delimiter: string; start: number } | undefined;
   #at = 0;
   #commands = 0;
   #heredocs: Heredoc[] = [];
@@ -141,6 +143,7 @@ class Scanner {
   }
 
   #heredocBody(heredoc: Heredoc): void {
+    const start = this.#at;
     while (this.#at < this.#text.length) {
       const lineStart = this.#at;
       if (this.#take(/[^\n]*\n?/y)!.replace(/^\t+|\n$/g, "") === heredoc.delimiter) return;
@@ -150,6 +153,7 @@ class Scanner {
         if (this.#text[this.#at++] === SLOT) this.#addSlot("heredoc", { heredoc, readBy: heredoc.readBy });
       }
     }
+    this.unclosed ??= { delimiter: heredoc.delimiter, start };
   }
 
   #wordPart(level: Level): void {
@@ -261,6 +265,15 @@ export function asTyped(raw: string): string {
   return raw.replace(/\\(\$\{|`|\\)/g, (escape, escaped) => escaped === "\\" ? escape : escaped);
 }
 
+/** sh would not see a delimiter that is indented with the code around it, so the whole here-document is moved left. */
+function withoutIndent(text: string, { delimiter, start }: { delimiter: string; start: number }): string {
+  const lines = text.slice(start).split("\n");
+  const end = lines.findIndex((line) => line.trimStart() === delimiter);
+  if (end < 0) return text;
+  const indent = new RegExp(`^[ \t]{0,${lines[end]!.length - delimiter.length}}`);
+  return text.slice(0, start) + lines.map((line, at) => at <= end ? line.replace(indent, "") : line).join("\n");
+}
+
 export function parseTemplate(parts: readonly string[]): Template {
   if (parts.some((part) => part.includes(SLOT))) throw new FlowError("a command cannot hold a NUL character");
   // A space at the end stays if a backslash makes it part of a word.
@@ -268,6 +281,8 @@ export function parseTemplate(parts: readonly string[]): Template {
   if (text === "") throw new FlowError("the command is empty");
   const scanner = new Scanner(text);
   scanner.commands(false);
+  const moved = scanner.unclosed ? withoutIndent(text, scanner.unclosed) : text;
+  if (moved !== text) return parseTemplate(moved.split(SLOT));
   const { slots, programs, hasPipe } = scanner;
   // Inside single quotes too: `sh -c 'echo $NAME'` reads the variable all the same.
   const variables = [...new Set(Array.from(text.matchAll(/\$\{?#?([A-Za-z_]\w*)/g), (match) => match[1]!))];
