@@ -32,6 +32,16 @@ test("under make, flow takes its slots from make's jobserver", async (p) => {
   assertEquals(p.has("events"), false);
 }, NEEDS);
 
+test("under make -n, -q and -t flow changes nothing, and under -j1 it runs one step at a time", async (p) => {
+  p.build(ts`${SIX.replace("3", "1")} sh‹touch #{output("o")}›;`, {
+    work: WORK,
+    Makefile: ".PHONY: all clean\nall:\n\t+@$$FLOW run\nclean:\n\t+@$$FLOW delete\n",
+  });
+  await p.shell("make -t; make -kn; if make -q; then exit 1; fi; test ! -e events; test ! -e o; make -j1");
+  assertEquals(peakOf(p), 1);
+  await p.shell("make -n clean; make -t clean; test -e o; make clean; test ! -e o");
+}, NEEDS);
+
 test("a recipe without + gets one slot and a warning", async (p) => {
   p.build(SIX.replace("3", "1"), { work: WORK, Makefile: "all:\n\t@$$FLOW run\n" });
   includes(await p.shell("make -j3 --jobserver-style=pipe 2>&1 || make -j3 2>&1"), "out of reach");

@@ -1,4 +1,5 @@
 import manifest from "../../package.json" with { type: "json" };
+import { idleModeOfMake } from "../process/makeflags.ts";
 import { describeError, errorLine } from "../report/errors.ts";
 import { print } from "../report/streams.ts";
 import { setColor } from "../report/style.ts";
@@ -40,7 +41,15 @@ async function dispatch(args: readonly string[]): Promise<number | void> {
     return await (await COMMANDS.help!.load()).default({ ...invocation, operands });
   }
   checkUsage(command, info, invocation);
-  return await (await info.load()).default(invocation);
+  // Each command that changes files takes --silent.
+  const mode = info.flags.includes("silent") ? idleModeOfMake() : undefined;
+  if (!mode) return await (await info.load()).default(invocation);
+  const flag = mode === "-n" ? "dry-run" : "question";
+  if (mode !== "-t" && info.flags.includes(flag)) {
+    return await (await info.load()).default({ ...invocation, flags: { ...flags, [flag]: true } });
+  }
+  print(`flow ${command} does nothing under make ${mode}`, "stderr");
+  return mode === "-q" ? 1 : 0;
 }
 
 /** Runs a command line, and gives the exit status. */

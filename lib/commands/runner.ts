@@ -6,6 +6,7 @@ import type { Executor, Stream } from "../process/executor.ts";
 import { Interrupt } from "../process/interrupt.ts";
 import type { Jobserver } from "../process/jobserver.ts";
 import { localExecutor, withChanges, withPrelude } from "../process/local.ts";
+import { jobserverOf, jobsOf, parseMakeflags } from "../process/makeflags.ts";
 import type { Project } from "../project/project.ts";
 import type { Work } from "../project/targets.ts";
 import { warningLine } from "../report/errors.ts";
@@ -46,8 +47,10 @@ async function openRemote(
 
 /** The jobserver of a make around flow, or else one of flow's own if a step wants to share. */
 async function openJobserver(selected: readonly Task[], jobs: number | undefined) {
-  const makeflags = Deno.env.get("MAKEFLAGS") ?? "";
-  const isUnderMake = makeflags.includes("--jobserver-");
+  const makeflags = parseMakeflags();
+  const isUnderMake = jobserverOf(makeflags) !== undefined;
+  // With one slot, make has no jobserver.
+  if (Deno.env.has("MAKELEVEL") && jobsOf(makeflags) === 1) jobs ??= 1;
   if (!isUnderMake && !selected.some(({ node }) => node.command?.jobserver)) return { jobs };
   const { Jobserver } = await import("../process/jobserver.ts");
   const joined = isUnderMake ? Jobserver.join(makeflags) : undefined;
@@ -79,11 +82,19 @@ async function chooseExecutors(
   );
   const terminals = colored.length > 0 ? await import("../process/on_terminal.ts") : undefined;
   const hasInteractive = selected.some(({ node }) => node.command?.interactive);
-  const cluster = flags.executor === "slurm" ? (await import("../process/slurm.ts")).openSlurm() : undefined;
+  let [local, cluster]: [Executor, Executor?] = [localExecutor];
+  if (flags.executor === "slurm") {
+    // flow takes no slots from make here, and a job on another machine could not reach them.
+    const [{ openSlurm }, { tellOfJobs }] = [
+      await import("../process/slurm.ts"),
+      await import("../process/jobserver.ts"),
+    ];
+    [local, cluster] = [tellOfJobs(local, []), tellOfJobs(openSlurm(), [])];
+  }
   return (task) => {
     const { command } = task.node;
     if (cluster && command && !command.local && !command.interactive && !command.service) return cluster;
-    const here = jobserver?.serve(localExecutor, command?.jobserver === true) ?? localExecutor;
+    const here = jobserver?.serve(local, command?.jobserver === true) ?? local;
     if (command?.interactive) return flags.json ? withPrelude(here, "exec >&2") : here;
     // The Ctrl-C that cancels a line in a database's shell must not stop the database.
     const apart = command?.service && hasInteractive ? withChanges(here, { isDetached: true }) : here;

@@ -1,15 +1,23 @@
+// Takes job slots from an outer make, and shares them with inner ones.
 import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
 import { singleQuote } from "../shell/words.ts";
 import { FlowError } from "../util/errors.ts";
 import { Limiter } from "../util/limiter.ts";
 import type { Executor } from "./executor.ts";
 import { withPrelude } from "./local.ts";
+import { jobserverOf, jobsOf, type Makeflags, parseMakeflags, withJobOptions } from "./makeflags.ts";
 
 /** A read that blocks could not be taken back, and would swallow a token after the run. So flow polls. */
 const POLL_MS = 4;
 /** A pipe holds at least this many bytes. */
 const MOST_TOKENS = 4096;
-const JOB_FLAGS = /(^| )(-j\d*|--jobserver-(auth|fds)=\S+)/g;
+
+/** An executor whose commands find these options in MAKEFLAGS, in place of those for the outer make's jobs. */
+export function tellOfJobs(executor: Executor, jobOptions: readonly string[]): Executor {
+  const MAKEFLAGS = withJobOptions(parseMakeflags(), jobOptions);
+  const env = { MAKEFLAGS, CARGO_MAKEFLAGS: MAKEFLAGS, MFLAGS: "" };
+  return { ...executor, run: (launch) => executor.run({ ...launch, env: { ...env, ...launch.env } }) };
+}
 
 function pipeIdentity(path: string): number | undefined {
   try {
@@ -34,21 +42,16 @@ export class Jobserver {
   }
 
   /** The jobserver that MAKEFLAGS names, if it has reached this process. */
-  static join(makeflags: string): Jobserver | undefined {
-    const [, fifo, reader, writer] =
-      [...makeflags.split(" -- ")[0]!.matchAll(/--jobserver-(?:auth|fds)=(?:fifo:((?:\\.|\S)+)|(\d+),(\d+))/g)].at(
-        -1,
-      ) ?? [];
-    const [path, otherEnd] = [reader, writer].map((end) =>
-      fifo?.replace(/\\(.)/g, "$1") ?? `/proc/${Deno.pid}/fd/${end}`
-    );
+  static join(makeflags: Makeflags): Jobserver | undefined {
+    const [, fifo, reader, writer] = /^(?:fifo:(.+)|(\d+),(\d+))$/s.exec(jobserverOf(makeflags) ?? "") ?? [];
+    const [path, otherEnd] = [reader, writer].map((end) => fifo ?? `/proc/${Deno.pid}/fd/${end}`);
     // Where make has closed them, the numbers may have gone to files of Deno's own, which its parent does not have.
     const inParent = fifo ? path! : `/proc/${Deno.ppid}/fd/${reader}`;
     const identity = pipeIdentity(path!);
     if (identity === undefined || [otherEnd!, inParent].some((other) => pipeIdentity(other) !== identity)) {
       return undefined;
     }
-    return new Jobserver(path!, Number(/(?:^| )-j(\d+)/.exec(makeflags)?.[1] ?? MOST_TOKENS));
+    return new Jobserver(path!, jobsOf(makeflags) ?? MOST_TOKENS);
   }
 
   static create(jobs: number): Jobserver {
@@ -99,15 +102,9 @@ export class Jobserver {
 
   /** An executor whose commands are told of this jobserver if they `share` it, and otherwise of none. */
   serve(executor: Executor, shares: boolean): Executor {
-    const [flags, ...variables] = (Deno.env.get("MAKEFLAGS") ?? "").split(" -- ");
-    const own = shares ? ` -j${this.size} --jobserver-auth=3,4` : "";
-    const MAKEFLAGS = [flags!.replace(JOB_FLAGS, "") + own, ...variables].join(" -- ");
-    const told: Executor = {
-      ...executor,
-      run: (launch) =>
-        executor.run({ ...launch, env: { MAKEFLAGS, CARGO_MAKEFLAGS: MAKEFLAGS, MFLAGS: "", ...launch.env } }),
-    };
-    return shares ? withPrelude(told, `exec 3<>${singleQuote(this.path)} 4>&3`) : told;
+    if (!shares) return tellOfJobs(executor, []);
+    const told = tellOfJobs(executor, [`-j${this.size}`, "--jobserver-auth=3,4"]);
+    return withPrelude(told, `exec 3<>${singleQuote(this.path)} 4>&3`);
   }
 
   [Symbol.dispose](): void {
