@@ -25,9 +25,11 @@ export type Outcome =
   /** Nothing can be observed on this system. */
   | { readonly is: "forbidden"; readonly why: string };
 
-/** "started" comes on standard output. "ended" comes on both streams, after all that the command has written. */
+/** "started" comes on standard output, the others on both streams. "ended" follows all that the command has written. */
 export type Reply =
   | { readonly is: "started"; readonly pid: number }
+  /** The command is about to be stopped, and what it says about that is of no interest. */
+  | { readonly is: "stopping" }
   | { readonly is: "ended"; readonly outcome: Outcome; readonly isRetired: boolean };
 
 /**

@@ -34,7 +34,7 @@ export class Trace {
   #hasStarted = false;
   #hasEnded = false;
 
-  constructor(readonly pid: number, readonly journal: Journal) {
+  constructor(readonly pid: number, readonly journal: Journal, readonly onGiveUp: () => void) {
     this.#threads.set(pid, [journal]);
   }
 
@@ -174,6 +174,7 @@ export class Trace {
   #giveUp(id: number, outcome: Outcome): void {
     if (this.#outcome) return;
     this.#outcome = outcome;
+    this.onGiveUp();
     for (const other of this.#threads.keys()) libc.kill(other, SIGTERM);
     libc.kill(id, SIGKILL);
   }

@@ -50,7 +50,8 @@ function findProgram(word: string, searchPath = ""): string | undefined {
     .find((path) => libc.access(cString(path), X_OK) === 0 && Deno.statSync(path).isFile);
 }
 
-function start({ argv, cwd, env, journal: path, terminals }: Request): Trace | Outcome {
+function start(request: Request): Trace | Outcome {
+  const { argv, cwd, env, terminals } = request;
   let journal;
   try {
     Deno.chdir(cwd);
@@ -58,8 +59,12 @@ function start({ argv, cwd, env, journal: path, terminals }: Request): Trace | O
     if (program === undefined || argv.some((word) => word.includes("\0"))) return { is: "unstarted" };
     const kept = foreign.filter((entry) => !(decode(entry).split("=")[0]! in env));
     const variables = [...Object.entries(env).map(([name, value]) => `${name}=${value}`), ...kept];
-    journal = new Journal(path);
-    return new Trace(spawnTraced(program, argv, variables, terminals), journal);
+    journal = new Journal(request.journal);
+    return new Trace(
+      spawnTraced(program, argv, variables, terminals),
+      journal,
+      () => reply(request, { is: "stopping" }),
+    );
   } catch (error) {
     journal?.close();
     return error instanceof Forbidden ? { is: "forbidden", why: error.message } : { is: "unstarted" };

@@ -41,17 +41,19 @@ class Tracer {
   async #relay(stream: Stream, listener: Listener): Promise<Reply & { is: "ended" } | undefined> {
     const mark = encode(this.#mark);
     let held: Uint8Array = new Uint8Array();
+    let isMuted = false;
     for (let chunk; !(chunk = await this.#readers[stream].read()).done;) {
       held = held.length > 0 ? concat([held, chunk.value]) : chunk.value;
       while (true) {
         const at = findMark(held, mark);
-        if (at > 0) listener.onOutput(stream, held.subarray(0, at));
+        if (at > 0 && !isMuted) listener.onOutput(stream, held.subarray(0, at));
         held = held.subarray(at);
         const end = held.indexOf(10);
         if (end < 0) break;
         const reply: Reply = JSON.parse(decode(held.subarray(mark.length, end)));
         if (reply.is === "ended") return reply;
-        listener.onStart(reply.pid);
+        if (reply.is === "started") listener.onStart(reply.pid);
+        else isMuted = true;
         held = held.subarray(end + 1);
       }
     }
