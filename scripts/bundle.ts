@@ -1,13 +1,15 @@
 // Makes dist/: the JavaScript that every install runs, its import map, and its types.
 import { join } from "@std/path";
+import { CARRIED, fileOf } from "./carried.ts";
 import { declarationsOf } from "./declarations.ts";
 import { deno, ROOT, run } from "./tools.ts";
 
-/** The parts of the standard library that a buildfile can import with no set-up. */
-const CARRIED = ["assert", "cli/parse-args", "fmt/bytes", "fmt/colors", "fmt/duration", "path", "yaml"];
+/** These share their code. cli.js stands alone, and loads start.js when it needs the rest. */
+const ENTRIES = ["start", "mod", "sql"];
+const START = "./lib/commands/start.ts";
 
 /** What `flow run` loads. */
-const CORE = ["lib/commands/main.ts", "lib/api/command.ts", "lib/api/function_step.ts", "lib/api/graph.ts"];
+const CORE = ["lib/commands/start.ts", "lib/api/command.ts", "lib/api/function_step.ts", "lib/api/graph.ts"];
 
 function filesIn(folder: string, ending: string): string[] {
   return Array.from(Deno.readDirSync(folder)).flatMap(({ name, isDirectory }) =>
@@ -28,13 +30,14 @@ function uniteCore(source: string): void {
     Array.from(Deno.readTextFileSync(file).matchAll(/\bimport\("(\.[^"]+)"\)/g), ([, path]) => join(file, "..", path!))
   );
   Deno.writeTextFileSync(`${source}/core.ts`, CORE.map((path) => `import "./${path}";\n`).join(""));
-  for (const file of new Set([...lazy, ...["cli", "mod", "sql"].map((name) => `${source}/${name}.ts`)])) {
+  for (const file of new Set([...lazy, ...ENTRIES.map((name) => `${source}/${name}.ts`)])) {
     rewrite(file, (text) => `${text}\nimport ${JSON.stringify(`${source}/core.ts`)};\n`);
   }
 }
 
 async function bundleFlow(scratch: string, dist: string): Promise<void> {
-  await run("cp", ["-R", "lib", "cli.ts", "mod.ts", "sql.ts", "package.json", scratch]);
+  await run("cp", ["-R", "lib", "mod.ts", "sql.ts", "package.json", scratch]);
+  Deno.writeTextFileSync(`${scratch}/start.ts`, `export * from "${START}";\n`);
   uniteCore(scratch);
   await deno(
     "bundle",
@@ -42,8 +45,10 @@ async function bundleFlow(scratch: string, dist: string): Promise<void> {
     "--code-splitting",
     "--outdir",
     dist,
-    ...["cli", "mod", "sql"].map((name) => `${scratch}/${name}.ts`),
+    ...ENTRIES.map((name) => `${scratch}/${name}.ts`),
   );
+  await deno("bundle", "--quiet", "--external", START, "--output", `${dist}/cli.js`, "cli.ts");
+  rewrite(`${dist}/cli.js`, (text) => text.replace(START, "./start.js"));
   // Deno reads and parses at start-up all that an import() with a literal could load.
   for (const file of filesIn(dist, ".js")) {
     rewrite(file, (text) => text.replace(/\bimport\(("[^"]+")\)/g, "import(String($1))"));
@@ -52,10 +57,9 @@ async function bundleFlow(scratch: string, dist: string): Promise<void> {
 
 /** Apart from flow, whose own copy holds only what it uses. Returns their part of the import map. */
 async function bundleCarried(scratch: string, dist: string): Promise<Record<string, string>> {
-  const entryOf = (name: string) => `std_${name.replace(/\W/g, "_")}`;
-  for (const name of CARRIED) Deno.writeTextFileSync(`${scratch}/${entryOf(name)}.ts`, `export * from "@std/${name}";`);
-  await deno("bundle", "--quiet", "--outdir", dist, ...CARRIED.map((name) => `${scratch}/${entryOf(name)}.ts`));
-  return Object.fromEntries(CARRIED.map((name) => [`@std/${name}`, `./${entryOf(name)}.js`]));
+  for (const name of CARRIED) Deno.writeTextFileSync(`${scratch}/${fileOf(name)}.ts`, `export * from "@std/${name}";`);
+  await deno("bundle", "--quiet", "--outdir", dist, ...CARRIED.map((name) => `${scratch}/${fileOf(name)}.ts`));
+  return Object.fromEntries(CARRIED.map((name) => [`@std/${name}`, `./${fileOf(name)}.js`]));
 }
 
 Deno.chdir(ROOT);
@@ -72,8 +76,8 @@ try {
   Deno.writeTextFileSync(`${dist}/import_map.json`, `${JSON.stringify({ imports }, null, 2)}\n`);
 
   // The copies that end in .txt are for flow itself to read: a compiled binary would not keep a .d.ts as it is.
-  for (const [name, text] of Object.entries(declarationsOf(CARRIED))) {
-    if (name !== "flow-env.d.ts") Deno.writeTextFileSync(`${dist}/${name}`, text);
+  for (const [name, text] of Object.entries(await declarationsOf())) {
+    if (name === "flow.d.ts" || name === "sql.d.ts") Deno.writeTextFileSync(`${dist}/${name}`, text);
     Deno.writeTextFileSync(`${dist}/${name}.txt`, text);
   }
   await Deno.remove("dist", { recursive: true }).catch(() => {});

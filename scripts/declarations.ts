@@ -3,6 +3,7 @@
 import { dirname, join } from "@std/path";
 import ts from "typescript";
 import { remember } from "../lib/util/collections.ts";
+import { CARRIED, declarationsOfCarried, fileOf } from "./carried.ts";
 import { ROOT } from "./tools.ts";
 
 interface Module {
@@ -49,8 +50,9 @@ function rollUp(entry: string, within: (path: string) => boolean): string {
   return `${imports}${[...texts.values()].join("\n")}export {};\n`;
 }
 
-/** The type files of the package, by name. `untyped` are the carried `@std` modules, which come without types. */
-export function declarationsOf(untyped: readonly string[]): Record<string, string> {
+/** The type files of the package, by name. */
+export async function declarationsOf(): Promise<Record<string, string>> {
+  const carried = await Promise.all(CARRIED.map(async (name) => ({ name, text: await declarationsOfCarried(name) })));
   const flow = rollUp(`${ROOT}/mod.ts`, () => true);
   const sql = rollUp(`${ROOT}/sql.ts`, (path) => !path.endsWith("/mod.ts"));
   const ambient = (name: string, text: string) =>
@@ -58,12 +60,13 @@ export function declarationsOf(untyped: readonly string[]): Record<string, strin
   return {
     "flow.d.ts": flow,
     "sql.d.ts": sql,
+    ...Object.fromEntries(carried.map(({ name, text }) => [`${fileOf(name)}.d.ts`, text])),
     "flow-env.d.ts": [
       "// Types for your editor, from `flow init`. To update them, delete this file and run that again.\n",
+      "// deno-lint-ignore-file\n",
       ambient("flow", flow),
       ambient("flow/sql", sql),
-      ...untyped.map((name) => `declare module "@std/${name}";`),
-      "",
+      ...carried.map(({ name, text }) => ambient(`@std/${name}`, text)),
     ].join("\n"),
   };
 }

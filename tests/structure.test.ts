@@ -11,6 +11,7 @@ const LAYERS = [
   "report",
   "core",
   "process",
+  "imports",
   "graph",
   "shell",
   "util",

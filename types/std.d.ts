@@ -39,6 +39,17 @@ declare module "@std/path" {
   export function toFileUrl(path: string): URL;
 }
 
+declare module "@std/semver" {
+  export interface SemVer {
+    major: number;
+  }
+  export type Range = unknown[][];
+  export function compare(a: SemVer, b: SemVer): number;
+  export function satisfies(version: SemVer, range: Range): boolean;
+  export function tryParse(version: string): SemVer | undefined;
+  export function tryParseRange(range: string): Range | undefined;
+}
+
 declare module "@std/yaml" {
   export function parse(text: string, options?: { schema?: "failsafe" | "json" | "core" | "default" }): unknown;
 }

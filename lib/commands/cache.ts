@@ -4,7 +4,7 @@ import { Cache, CACHE_FOLDER } from "../store/store.ts";
 import { Disk } from "../disk/disk.ts";
 import { newLockRequest } from "../store/lock.ts";
 import { clear, collectGarbage, statsOf, verify } from "../store/upkeep.ts";
-import { findBuildfile } from "../project/project.ts";
+import { findBuildfile } from "../project/buildfile.ts";
 import { readSettings } from "../project/settings.ts";
 import { warningLine } from "../report/errors.ts";
 import { print } from "../report/streams.ts";

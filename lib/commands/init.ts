@@ -1,5 +1,5 @@
 import { basename } from "@std/path";
-import { BUILDFILE } from "../project/project.ts";
+import { BUILDFILE } from "../project/buildfile.ts";
 import { editorTypes } from "../project/self.ts";
 import { print } from "../report/streams.ts";
 import type { Invocation } from "./invocation.ts";

@@ -1,6 +1,6 @@
 import { dirname } from "@std/path";
 import { CACHE_FOLDER } from "../store/store.ts";
-import { findBuildfile } from "../project/project.ts";
+import { findBuildfile } from "../project/buildfile.ts";
 import { listLogs } from "../report/log_file.ts";
 import { print } from "../report/streams.ts";
 import { FlowError } from "../util/errors.ts";

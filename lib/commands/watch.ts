@@ -1,5 +1,5 @@
 import { Interrupt } from "../process/interrupt.ts";
-import { findBuildfile } from "../project/project.ts";
+import { findBuildfile } from "../project/buildfile.ts";
 import { selfCommand } from "../project/self.ts";
 import { onAbort } from "../util/timers.ts";
 import type { Invocation } from "./invocation.ts";

@@ -1,13 +1,14 @@
+// The code that function steps may run, as facts for their keys.
 import { dirname, fromFileUrl, relative, toFileUrl } from "@std/path";
-import { normalizeSource } from "../util/bytes.ts";
-import { isOwnCode } from "../util/places.ts";
 import type { Disk } from "../disk/disk.ts";
+import { changedSince } from "../disk/stat.ts";
+import { hasConfigNear } from "../imports/find_config.ts";
+import { loading, REMOTE, type Resolver, resolverFor } from "../imports/resolver.ts";
+import { CODE_FILE, Scan } from "../imports/scan.ts";
 import type { Fact } from "../store/result.ts";
 import { sha256 } from "../store/sha256.ts";
-import { changedSince } from "../disk/stat.ts";
+import { isOwnCode } from "../util/places.ts";
 
-const SPECIFIER = /\b(?:from|import|(?:import|require)\s*\()\s*(?:\/\*[^]*?\*\/\s*|\/\/.*\s*)*(["'`])([^"'`\n]+)\1/g;
-const COMPUTED_IMPORT = /\bcreateRequire\b|\b(?:import|require)\s*\((?!\s*(["'])[^"'\n]*\1\s*[,)])/;
 const LOCK_FILES = ["package-lock.json", "pnpm-lock.yaml", "yarn.lock", "bun.lock", "deno.lock"];
 
 export interface Code {
@@ -18,14 +19,6 @@ export interface Code {
   readonly isStale: boolean;
   /** Where some import is computed: the local modules that have been loaded since, as steps ran, and when. */
   lateModules?(): ReadonlyMap<string, number>;
-}
-
-function readText(path: string): string | undefined {
-  try {
-    return Deno.readTextFileSync(path);
-  } catch {
-    return undefined;
-  }
 }
 
 let loaded: Promise<Map<string, number>> | undefined;
@@ -48,102 +41,67 @@ async function followLoads(): Promise<Map<string, number>> {
 }
 
 /**
- * Follows imports through the source text. A resolve hook would be exact, but loading node:module costs every run more
- * than all else, and a script has loaded its modules before flow could set one. Whatever looks like an import counts.
+ * What a deno.json has decided for these modules. Its tasks, and mappings that they do not use, are no part of it.
+ * Paths are given from the root, so that another checkout gets the same.
  */
-class Scan {
-  readonly sources = new Map<string, string>();
-  readonly packages = new Map<string, string>();
-  hasComputedImport = false;
-
-  constructor(readonly disk: Disk) {}
-
-  addModule(url: string): void {
-    if (isOwnCode(url)) return;
-    const path = fromFileUrl(url);
-    const source = this.sources.has(path) ? undefined : readText(path);
-    if (source === undefined) return;
-    this.sources.set(path, normalizeSource(source));
-    if (!/\.[cm]?[jt]sx?$/.test(path)) return;
-    this.hasComputedImport ||= COMPUTED_IMPORT.test(source);
-    for (const [, , specifier] of source.matchAll(SPECIFIER)) this.#addImport(specifier!, url);
+function decisionsOf({ imports, sources, hasComputedImport }: Scan, resolver: Resolver, root: string): string[] {
+  const { map, members, unstable } = resolver.project;
+  const decisions: unknown[][] = unstable.map((feature) => ["unstable", feature]);
+  for (const { specifier, importer, url, isMapped } of imports) {
+    if (isMapped) decisions.push([toFileUrl(importer), specifier, url]);
   }
-
-  #addImport(specifier: string, importer: string): void {
-    if (/^(\.{0,2}\/|file:)/.test(specifier)) {
-      const url = URL.parse(specifier, importer)?.href.replace(/[?#].*/, "");
-      // CommonJS may leave the ending out.
-      for (const ending of url?.startsWith("file:///") ? ["", ".js", ".json", "/index.js"] : []) {
-        this.addModule(url + ending);
+  for (const path of sources.keys().filter((path) => CODE_FILE.test(path))) {
+    for (const option of Object.entries(resolver.optionsFor(path))) decisions.push([toFileUrl(path), ...option]);
+  }
+  if (hasComputedImport) {
+    for (const table of [map.imports, map.scopes, members, resolver.project.options]) {
+      const asUrl = (key: string) => key.startsWith("/") ? toFileUrl(key) : key;
+      for (const [key, value] of Object.entries(table)) {
+        if (JSON.stringify(value) !== "{}" && !/^flow(\/|$)/.test(key)) decisions.push([asUrl(key), value]);
       }
-    } else if (/^(npm|jsr|https?):/.test(specifier)) {
-      this.packages.set(specifier, "");
-      this.#addPackage(specifier.replace(/^npm:(@?[^@]+).*/, "$1"), dirname(fromFileUrl(importer)));
-    } else if (!/^(node:|flow$|flow\/)/.test(specifier)) {
-      if (!this.#addPackage(specifier, dirname(fromFileUrl(importer)))) this.#addMapped(specifier, importer);
     }
   }
+  const fromRoot = (url: string) => relative(root, fromFileUrl(url));
+  return decisions.map((decision) => JSON.stringify(decision).replace(/file:\/\/\/[^"]*/g, fromRoot)).sort();
+}
 
-  /** A name from the import map. */
-  #addMapped(specifier: string, importer: string): void {
-    let url;
-    try {
-      url = import.meta.resolve(specifier);
-    } catch {
-      // A `#name` from package.json, which only the runtime can place; or text that merely looks like an import.
-      this.hasComputedImport ||= specifier.startsWith("#");
-      return;
-    }
-    if (url !== specifier && !url.includes("/node_modules/")) this.#addImport(url, importer);
-  }
-
-  #addPackage(specifier: string, from: string): boolean {
-    const name = /^(@[^/]+\/)?[^/]+/.exec(specifier)?.[0] ?? specifier;
-    for (let folder = from;; folder = dirname(folder)) {
-      const manifest = readText(`${folder}/node_modules/${name}/package.json`);
-      if (manifest !== undefined) {
-        this.#addInstalled(name, Deno.realPathSync(`${folder}/node_modules/${name}`), manifest);
-        return true;
-      }
-      if (folder === dirname(folder)) return false;
-    }
-  }
-
-  #addInstalled(name: string, folder: string, manifestText: string): void {
-    const manifest = JSON.parse(normalizeSource(manifestText));
-    const id = `${name}@${manifest.version}`;
-    if (this.packages.has(id)) return;
-    this.packages.set(id, "");
-    const { dependencies, peerDependencies, optionalDependencies } = manifest;
-    for (const other of Object.keys({ ...dependencies, ...peerDependencies, ...optionalDependencies })) {
-      this.#addPackage(other, folder);
-    }
-    if (folder.includes("/node_modules/")) return;
-    // A package of the same workspace is local code, whose version says nothing.
-    const entries = JSON.stringify([manifest.exports, manifest.module, manifest.main, "index.js"]).match(
-      /[^"]+(?=")/g,
-    )!;
-    for (const entry of entries) this.#addImport(`./${entry}`, toFileUrl(`${folder}/package.json`).href);
-    this.hasComputedImport ||= !manifest.exports || entries.some((entry) => entry.includes("*"));
-  }
+/** A script is started by Deno itself, most likely with the deno.json beside it. */
+async function resolverOfScript(url: string | undefined): Promise<Resolver | undefined> {
+  if (url !== Deno.mainModule || !url.startsWith("file:") || !hasConfigNear(dirname(fromFileUrl(url)))) return;
+  const { project } = (await import("../imports/deno_project.ts")).readDenoProject(dirname(fromFileUrl(url)));
+  return project && await resolverFor(project);
 }
 
 /** The code that function steps may run: the local modules that `entries` load, and the packages. */
 export async function describeCode(disk: Disk, entries: readonly string[], loadedAt: number): Promise<Code> {
-  const scan = new Scan(disk);
-  for (const url of entries) if (url.startsWith("file:")) scan.addModule(url);
+  const { resolver } = loading;
+  resolver?.registries.forget();
+  const scan = new Scan(entries).addDependencies();
+  const guess = await resolverOfScript(entries[0]);
+  for (const path of guess ? new Scan(entries, guess).sources.keys() : []) scan.addModule(toFileUrl(path).href);
   const urls = scan.hasComputedImport ? await (loaded ??= followLoads()) : undefined;
   for (const url of urls?.keys() ?? []) scan.addModule(url);
+  scan.addDependencies();
   // Only a lock file knows which version a range in a specifier stands for.
-  if ([...scan.packages.keys()].some((name) => /^(npm|jsr):/.test(name))) {
-    for (const name of LOCK_FILES) scan.addModule(toFileUrl(disk.absolute(name)).href);
+  const hasRange = scan.packages.values().some((name) => /^(npm|jsr):/.test(name));
+  if (hasRange) { for (const name of LOCK_FILES) scan.addModule(toFileUrl(disk.absolute(name)).href); }
+  const lock = (resolver ?? guess)?.project.lock;
+  if (lock && (hasRange || scan.hasComputedImport || scan.packages.values().some((name) => REMOTE.test(name)))) {
+    scan.addModule(toFileUrl(lock).href);
   }
 
   const facts: Fact[] = [];
   for (const [path, source] of scan.sources) {
     facts.push(["code", relative(disk.root, path), await sha256(source)]);
   }
-  for (const [name, version] of scan.packages) facts.push(["package", name, version]);
+  for (const name of scan.packages) {
+    facts.push(["package", name, REMOTE.test(name) && resolver?.registries.locked(name) || ""]);
+  }
+  const decisions = resolver ? decisionsOf(scan, resolver, disk.root) : [];
+  if (decisions.length > 0) {
+    const name = `the settings of ${relative(disk.root, resolver!.project.config)}`;
+    facts.push(["code", name, await sha256(decisions.join("\n"))]);
+  }
   const modules = [...scan.sources.keys()];
   const isStale = modules.some((path) => changedSince(disk.statNow(path, true)!, loadedAt));
   const late = new Map<string, number>();

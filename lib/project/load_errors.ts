@@ -1,4 +1,7 @@
+// Puts the runtime's complaints about modules in the form of flow's own messages.
 import { stripAnsiCode } from "@std/fmt/colors";
+import { toFileUrl } from "@std/path";
+import type { Scan } from "../imports/scan.ts";
 import { FlowError } from "../util/errors.ts";
 import { displayPath } from "../util/places.ts";
 import { didYouMean } from "../util/suggest.ts";
@@ -6,23 +9,37 @@ import { didYouMean } from "../util/suggest.ts";
 const EXPORTS =
   "Command CycleError FlowError Step StepFailedError depfile glob graph input output outputOf param setColor sh step";
 
+const NO_PACKAGE = /not a dependency|Could not find (a matching )?package|not prefixed with/;
+export const NOT_FETCHED = "This binary downloads nothing. Put deno on PATH, or run `deno install` with " +
+  '"vendor": true in deno.json.';
+
 function hintFor(message: string): string {
   const missing = /module 'flow' does not provide an export named '(\w+)'/.exec(message)?.[1];
   if (missing) return didYouMean(missing, EXPORTS.split(" "), `If ${missing} is a type, write \`import type\`.`);
-  const isPackage = /not a dependency|Could not find a matching package|not prefixed with/.test(message);
-  return isPackage ? "\nA package must be in the project's node_modules: install it with npm first." : "";
+  if (Deno.build.standalone && /Module not found: (npm|jsr|https?):/.test(message)) return `\n${NOT_FETCHED}`;
+  return NO_PACKAGE.test(message) ? "\nA package must be named in deno.json, or installed in node_modules." : "";
 }
 
-/** The runtime's complaint about a module that cannot be loaded, in the form of flow's own messages. */
-export function asBuildfileError(error: unknown): unknown {
-  if (!(error instanceof TypeError || error instanceof SyntaxError)) return error;
+/** A compiled binary names the module that is missing, but not the import that asked for it. */
+function placeOfImport(message: string, scan: Scan): [url: string, line: number] | undefined {
+  if (!/Module not found/.test(message) && !NO_PACKAGE.test(message)) return undefined;
+  const words = message.split(/[\s"']+/);
+  const culprit = scan.imports.find(({ specifier, url }) => words.includes(url ?? specifier));
+  return culprit && [toFileUrl(culprit.importer).href, scan.lineOf(culprit)];
+}
+
+/** Gives any other error back as it is, such as one that the buildfile's own code has thrown. */
+export function asBuildfileError(error: unknown, scan: Scan): unknown {
+  if (!(error instanceof Error)) return error;
   const text = stripAnsiCode(error.message);
-  const place = /\s+at (file:\/\/\S+?):(\d+):\d+/.exec(text);
   const hint = hintFor(text);
-  if (!place && !hint) return error;
+  if (!(error instanceof TypeError || error instanceof SyntaxError || hint)) return error;
+  const place = /\s+at (file:\/\/\S+?):(\d+):\d+/.exec(text);
+  const scanned = placeOfImport(text, scan);
+  if (!place && !scanned && !hint) return error;
   const [first, ...rest] = text.replace(place?.[0] ?? "", "").replace(/file:\/\/[^\s"']+/g, displayPath).split("\n");
   const stackPlace = /\(at (file:\/\/\S+?):(\d+):\d+\)|\n\s+at (file:\/\/\S+?):(\d+):\d+/.exec(error.stack ?? "");
-  const [url, line] = (place ?? stackPlace)?.slice(1).filter(Boolean) ?? [];
+  const [url, line] = place?.slice(1) ?? scanned ?? stackPlace?.slice(1).filter(Boolean) ?? [];
   const excerpt = rest.filter((row) => row.trim() !== "" && !/^\s*hint:/.test(row));
   return new FlowError([first, ...url ? [`  ${displayPath(url)}:${line}`] : [], ...excerpt].join("\n") + hint);
 }

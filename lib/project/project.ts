@@ -1,4 +1,4 @@
-import { basename, dirname, resolve, toFileUrl } from "@std/path";
+import { dirname, resolve, toFileUrl } from "@std/path";
 import { build, type Variant, variants } from "../api/building.ts";
 import { program } from "../api/program.ts";
 import type { Environment } from "../decide/environment.ts";
@@ -7,11 +7,9 @@ import type { Group } from "../graph/scope.ts";
 import { FlowError } from "../util/errors.ts";
 import { canonical } from "../util/paths.ts";
 import { cite } from "../util/places.ts";
-import { asBuildfileError } from "./load_errors.ts";
+import { enterDenoProject, importModules } from "./modules.ts";
 import { type Choices, hostFor, isFile, readSettings, SETTINGS_FILE } from "./settings.ts";
 import type { SettingsFile } from "./settings_file.ts";
-
-export const BUILDFILE = "buildfile.ts";
 
 /** An export that can be run. */
 export interface Target {
@@ -31,17 +29,6 @@ export interface Project {
   readonly plainFunctions: ReadonlySet<string>;
   /** Makes the builders run again when they are next called. */
   forgetGraphs(): void;
-}
-
-/** The absolute path of the buildfile: `given`, or the nearest one from the working directory upward. */
-export function findBuildfile(given: string | undefined): string {
-  if (given !== undefined && !isFile(given)) throw new FlowError(`there is no file ${given}`);
-  if (given !== undefined) return `${Deno.realPathSync(dirname(given))}/${basename(given)}`;
-  for (let folder = Deno.cwd();; folder = dirname(folder)) {
-    if (isFile(`${folder}/${BUILDFILE}`)) return resolve(folder, BUILDFILE);
-    if (folder === dirname(folder)) break;
-  }
-  throw new FlowError(`there is no ${BUILDFILE} in ${Deno.cwd()} or above it\n\`flow init\` writes one to start from.`);
 }
 
 function builderTarget(name: string, variant: Variant, group: Group | undefined): Target {
@@ -83,17 +70,10 @@ function targetsOf(module: Record<string, unknown>, group?: Group): Target[] {
   });
 }
 
-async function importModule(url: string): Promise<Record<string, unknown>> {
-  try {
-    return await import(url);
-  } catch (error) {
-    throw asBuildfileError(error);
-  }
-}
-
 /** Loads a buildfile with its flow.yaml, and makes its folder the working directory. A process can load only one. */
 export async function loadProject(buildfile: string, choices: Choices): Promise<Project> {
   const root = dirname(buildfile);
+  await enterDenoProject(root);
   const settings = await readSettings(root);
   const groups = Object.entries(settings.groups).map(([name, { module, parameters, tags }]) => {
     if (!isFile(resolve(root, module))) {
@@ -113,8 +93,7 @@ export async function loadProject(buildfile: string, choices: Choices): Promise<
   program.host = { ...host, environment };
   Deno.chdir(root);
 
-  const modules: Record<string, unknown>[] = [];
-  for (const url of environment.modules) modules.push(await importModule(url));
+  const modules = await importModules(environment.modules);
   const targets = new Map<string, Target>();
   // Groups first: a builder that the buildfile only passes on belongs to its group.
   for (const at of [...groups.keys().map((index) => index + 1), 0]) {

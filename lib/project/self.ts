@@ -1,4 +1,4 @@
-import { dirname, fromFileUrl } from "@std/path";
+import { dirname, fromFileUrl, toFileUrl } from "@std/path";
 import { runtimeFlags } from "./runtime_flags.ts";
 
 const isBundled = !import.meta.url.endsWith(".ts");
@@ -14,6 +14,13 @@ export function selfCommand(): string[] {
   const config = fromFileUrl(new URL("../../deno.json", import.meta.url));
   const flags = isBundled ? runtimeFlags(dirname(shippedFile("cli.js"))) : ["-A", `--config=${config}`];
   return [Deno.execPath(), "run", "--quiet", ...flags, Deno.mainModule];
+}
+
+/** The URL of "flow", "flow/sql" and each carried `@std` module. */
+export function ownImports(): Record<string, string> {
+  const map = toFileUrl(shippedFile("import_map.json"));
+  const entries = Object.entries<string>(JSON.parse(Deno.readTextFileSync(map)).imports);
+  return Object.fromEntries(entries.map(([name, path]) => [name, new URL(path, map).href]));
 }
 
 /** The declarations of "flow", "flow/sql" and the carried `@std` packages, as one file that needs no other. */

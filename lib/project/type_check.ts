@@ -1,46 +1,40 @@
+// Checks the buildfile's types with `deno check`, under the settings that it was loaded with.
 import { stripAnsiCode } from "@std/fmt/colors";
-import { toFileUrl } from "@std/path";
+import { basename, toFileUrl } from "@std/path";
+import { loading } from "../imports/resolver.ts";
 import { isOnPath } from "../process/shell.ts";
 import { decode } from "../util/bytes.ts";
 import { displayPath } from "../util/places.ts";
-import { shippedFile } from "./self.ts";
+import { mapWithFlow, writeSettings } from "./restart.ts";
+import { ownImports, shippedFile } from "./self.ts";
 
 /** `errors` is "" where there are none. */
 export type TypeVerdict = { errors: string } | { uncheckedBecause: string };
 
-const TYPED: Record<string, string> = { "flow": "flow.d.ts", "flow/sql": "sql.d.ts" };
-
-/** Copies flow's types out, since another process cannot read what is inside a compiled binary. */
-function writeTypes(folder: string): void {
-  const { imports } = JSON.parse(Deno.readTextFileSync(shippedFile("import_map.json")));
-  const names = Object.keys(imports);
-  for (const name of names) imports[name] = toFileUrl(`${folder}/${TYPED[name] ?? "untyped.js"}`).href;
-  const files = {
-    ...Object.fromEntries(
-      Object.values(TYPED).map((file) => [file, Deno.readTextFileSync(shippedFile(`${file}.txt`))]),
-    ),
-    "untyped.js": "",
-    "untyped.d.ts": names.filter((name) => !TYPED[name]).map((name) => `declare module "${name}";\n`).join(""),
-    "import_map.json": JSON.stringify({ imports }),
+/** Copies flow's types out, since another process cannot read what is inside a compiled binary. Gives the flags. */
+function writeTypes(folder: string, modules: readonly string[]): string[] {
+  const write = (name: string, text: string) => {
+    Deno.writeTextFileSync(`${folder}/${name}`, text);
+    return toFileUrl(`${folder}/${name}`).href;
   };
-  for (const [name, text] of Object.entries(files)) Deno.writeTextFileSync(`${folder}/${name}`, text);
+  const typed = Object.entries(ownImports()).map(([specifier, url]) => {
+    const name = `${specifier === "flow" ? "flow" : basename(url, ".js")}.d.ts`;
+    return [specifier, write(name, Deno.readTextFileSync(shippedFile(`${name}.txt`)))];
+  });
+  const project = loading.resolver?.project;
+  const map = mapWithFlow(project, Object.fromEntries(typed));
+  // The editor's file may be from an older flow, and would hide the types of the project's own @std.
+  for (const path of modules) map.imports[new URL("flow-env.d.ts", toFileUrl(path)).href] = write("none.d.ts", "");
+  return writeSettings(folder, project, map);
 }
 
 export async function checkTypes(modules: readonly string[]): Promise<TypeVerdict> {
   const deno = !Deno.build.standalone ? Deno.execPath() : isOnPath("deno") ? "deno" : undefined;
   if (!deno) return { uncheckedBecause: "there is no deno on PATH" };
   const folder = Deno.makeTempDirSync({ prefix: "flow-" });
-  const check = async (packages: "manual" | "none") => {
-    const options = [
-      "--quiet",
-      "--no-lock",
-      "--no-config",
-      `--node-modules-dir=${packages}`,
-      `--import-map=${folder}/import_map.json`,
-    ];
-    const { success, stderr } = await new Deno.Command(deno, {
-      args: ["check", ...options, `${folder}/untyped.d.ts`, ...modules],
-    }).output();
+  const check = async (flags: readonly string[]) => {
+    const { success, stderr } = await new Deno.Command(deno, { args: ["check", "--quiet", ...flags, ...modules] })
+      .output();
     const text = stripAnsiCode(decode(stderr)).replace(/file:\/\/[^\s:]+/g, displayPath).replace(
       /\n+error: Type checking failed[^]*/,
       "",
@@ -48,12 +42,12 @@ export async function checkTypes(modules: readonly string[]): Promise<TypeVerdic
     return success ? "" : text.trim() || "deno check failed";
   };
   try {
-    writeTypes(folder);
-    const errors = await check("manual");
+    const flags = writeTypes(folder, modules);
+    const errors = await check(flags);
     if (!errors.includes("npm:@types/node")) return { errors };
     // Deno uses its own types for `node:` modules only where it uses no node_modules.
-    const second = await check("none");
-    return second.includes("not a dependency")
+    const second = await check([...flags.filter((flag) => !flag.startsWith("--node-mod")), "--node-modules-dir=none"]);
+    return /not a dependency|npm package/.test(second)
       ? { uncheckedBecause: "the project lacks the package @types/node" }
       : { errors: second };
   } finally {

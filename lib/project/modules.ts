@@ -1,0 +1,89 @@
+// Imports the buildfile and the modules of its groups, as `deno run` would import a script beside it.
+import { fromFileUrl, toFileUrl } from "@std/path";
+import type { DenoProject } from "../imports/deno_project.ts";
+import { hasConfigNear } from "../imports/find_config.ts";
+import { loading, resolverFor } from "../imports/resolver.ts";
+import { CODE_FILE, Scan } from "../imports/scan.ts";
+import { warningLine } from "../report/errors.ts";
+import { print } from "../report/streams.ts";
+import { FlowError } from "../util/errors.ts";
+import { displayPath } from "../util/places.ts";
+import { launch } from "./launch.ts";
+import { asBuildfileError } from "./load_errors.ts";
+
+/** A module that differs from the lock file must not be got in another way. */
+const AGAINST_THE_LOCK = /Integrity check failed|lockfile is out of date|Tarball checksum did not match/;
+
+/** Makes the deno.json of this folder count. That may start flow again, so call it before anything else is done. */
+export async function enterDenoProject(root: string): Promise<void> {
+  const { settings } = launch;
+  const project = settings
+    ? JSON.parse(Deno.readTextFileSync(`${settings}/project.json`))
+    : hasConfigNear(root) && (await import("./restart.ts")).restartIn(root);
+  if (project) loading.resolver = await resolverFor(project, settings && project.lock && `${settings}/deno.lock`);
+}
+
+/** The runtime would put U+FFFD for what it cannot read, and carry on. */
+function refuseGarbled({ sources }: Scan): void {
+  for (const [path, source] of sources) {
+    if (!(CODE_FILE.test(path) || path.endsWith(".json")) || !/\uFFFD|^.?\0/s.test(source)) continue;
+    const bytes = Deno.readFileSync(path);
+    let [line, start] = [1, 0];
+    for (; start < bytes.length; line++) {
+      const end = bytes.indexOf(10, start) + 1 || bytes.length;
+      if (!isUtf8(bytes.subarray(start, end)) || bytes.subarray(0, 2).includes(0)) {
+        const name = displayPath(toFileUrl(path).href);
+        throw new FlowError(`${name} is not UTF-8\n  ${name}:${line}\nSave it as UTF-8.`);
+      }
+      start = end;
+    }
+  }
+}
+
+function isUtf8(bytes: Uint8Array): boolean {
+  try {
+    new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+async function prepare(scan: Scan): Promise<void> {
+  refuseGarbled(scan);
+  const { standalone } = Deno.build;
+  if (standalone) (await import("./binary.ts")).handOverIfNeeded(scan);
+  const resolver = standalone ? scan.resolver : undefined;
+  if (resolver || scan.packages.size > 0 || scan.hasComputedImport) {
+    await (await import("./hooks.ts")).hookImports(resolver);
+  }
+}
+
+/** It may be the deno.json that keeps the buildfile from loading. What was tried still decides, if it is mended. */
+async function tryWithout(project: DenoProject, fault: FlowError, { imports }: Scan): Promise<void> {
+  const wanted = imports.flatMap(({ url }) => url?.startsWith("file:///") ? [fromFileUrl(url)] : []);
+  const tried = { ...project, lookedAt: [...project.lookedAt, ...wanted], wasTried: true };
+  (await import("./restart.ts")).restartWithout(tried, fault.message);
+}
+
+export async function importModules(urls: readonly string[]): Promise<Record<string, unknown>[]> {
+  const scan = new Scan(urls);
+  const project = scan.resolver?.project;
+  await prepare(scan);
+  const modules: Record<string, unknown>[] = [];
+  try {
+    for (const url of urls) modules.push(await import(url));
+  } catch (error) {
+    const fault = asBuildfileError(error, scan);
+    if (fault === error || !project || AGAINST_THE_LOCK.test(String(error))) throw fault;
+    if (project.wasTried) throw new FlowError(project.problem);
+    if (!project.problem) await tryWithout(project, fault as FlowError, scan);
+    throw fault;
+  } finally {
+    if (project?.problem && (!project.wasTried || modules.length === urls.length)) {
+      const config = displayPath(toFileUrl(project.config).href);
+      print(warningLine(`${project.problem}\nflow goes on without ${config}.`), "stderr");
+    }
+  }
+  return modules;
+}
