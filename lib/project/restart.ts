@@ -1,11 +1,10 @@
 // Deno reads a deno.json only as it starts. So in a Deno project flow starts again, with that file, and the buildfile
 // gets Deno's own resolution. What Deno may write, the lock file, it is given a copy of.
-import { stripAnsiCode } from "@std/fmt/colors";
-import { dirname, toFileUrl } from "@std/path";
+import { dirname } from "@std/path";
 import { type DenoProject, readDenoProject, withProblem } from "../imports/deno_project.ts";
 import { readText } from "../imports/find_config.ts";
 import { type ImportMap, lookUp, type Mappings } from "../imports/import_map.ts";
-import { displayPath } from "../util/places.ts";
+import { complaintOf } from "./complaint.ts";
 import { launchAgain } from "./launch.ts";
 import { BASE_FLAGS, NO_CONFIG } from "./runtime_flags.ts";
 import { ownImports, shippedFile } from "./self.ts";
@@ -42,30 +41,6 @@ function settingsFlags(folder: string, project: DenoProject | undefined): string
   ];
 }
 
-/** Deno's own complaint, if it would not start like this. After the restart, no one would be left to carry on. */
-function complaintOf(command: readonly string[], folder: string, { config, lock }: DenoProject): string | undefined {
-  const { success, stderr } = new Deno.Command(command[0]!, { args: [...command.slice(1), "--version"], stdin: "null" })
-    .outputSync();
-  if (success) return undefined;
-  const text = stripAnsiCode(new TextDecoder().decode(stderr)).replace(/^error: /, "").replace(/\s+/g, " ").trim();
-  const shown = (path: string) => displayPath(toFileUrl(path).href);
-  const named = text.replaceAll(`${folder}/deno.lock`, shown(lock ?? config)).replace(
-    /file:\/\/\/[^\s"']+/g,
-    displayPath,
-  );
-  const culprit = lock && text.includes(`${folder}/deno.lock`) ? lock : config;
-  return `${shown(culprit)}:${lineOf(text, readText(culprit) ?? "")}: ${named}`;
-}
-
-/** The line that a complaint gives, or else the first one that holds a name which it quotes. */
-function lineOf(complaint: string, source: string): number {
-  const given = /\bline (\d+)/.exec(complaint)?.[1];
-  const words = Array.from(complaint.matchAll(/["'`]([^"'`]+)["'`]/g), ([, word]) => word!);
-  const at = words.flatMap((word) => [word, word.replace(/\/$/, "").replace(/.*\//, "")]).filter(Boolean)
-    .map((word) => source.indexOf(word)).find((index) => index >= 0);
-  return Number(given ?? source.slice(0, at ?? 0).split("\n").length);
-}
-
 /** Returns only if Deno refuses the settings, with the reason. `sources` is what they were read from. */
 function restartWith(project: DenoProject, sources: readonly string[]): string {
   const entry = shippedFile("cli.js");
@@ -78,7 +53,7 @@ function restartWith(project: DenoProject, sources: readonly string[]): string {
     writeWhole(`${folder}/accepted`, "");
     writeSettings(folder, project, map);
     writeWhole(`${folder}/project.json`, JSON.stringify(project));
-    const complaint = complaintOf(command, folder, project);
+    const complaint = complaintOf(command, project, `${folder}/deno.lock`);
     if (complaint) return complaint;
     writeWhole(`${folder}/accepted`, stamp);
   }
