@@ -164,7 +164,7 @@ test("an edit to a vendored module is in the key", async (p) => {
   await using registry = new Registry(p);
   registry.jsr("@shop/n", "1.0.0", { "mod.ts": passingOn("./Inner.ts"), "Inner.ts": exporting("as published") });
   writeValue(p, { "deno.json": json({ vendor: true }), "value.ts": passingOn("jsr:@shop/n@^1.0.0") });
-  await builds(p, "as published");
+  await builds(p, await underDenoRun(p));
   await p.runs([]);
   await p.shell("sed -i 's/as published/patched/' vendor/*/@shop/n/1.0.0/*inner*");
   await builds(p, "patched");
@@ -207,12 +207,13 @@ test("a buildfile loads whatever a deno.json says, and the fault is named with i
     ['{\n  "imports": {\n    "a": ./a.ts\n  }\n}', "deno.json:3"],
     ['{\n  "tasks": {}\n', "deno.json:3"],
     ["[]", "deno.json:1"],
+    ["\uFEFF{}", "deno.json:1", "byte order mark"],
     ['{\n\n  "imports": []\n}', "deno.json:3"],
     ['{\n  "importMap": "gone.json"\n}', "deno.json:2"],
     ['{\n\n  "nodeModulesDir": "sometimes"\n}', "deno.json:3"],
     ['{\n\n  "workspace": ["../outside"]\n}', "deno.json:3"],
-    [json({ imports: { "@std/path": "./gone.ts" } }), "gone.ts", "value.ts:2"],
-    [json({ compilerOptions: { verbatimModuleSyntax: true } }), "Context"],
+    [json({ nodeModulesDir: "manual", imports: { "@std/path": "./gone.ts" } }), "gone.ts", "value.ts:2"],
+    [json({ nodeModulesDir: "manual", compilerOptions: { verbatimModuleSyntax: true } }), "Context"],
     [json({ nodeModulesDir: "none" }), "local"],
   ];
   writeValue(p, {

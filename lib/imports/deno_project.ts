@@ -59,7 +59,7 @@ class MapMerger {
       Object.assign(this.map.imports, imports);
       const scopes = file.object("scopes");
       for (const scope of Object.keys(scopes)) this.map.scopes[new URL(scope, file.url).href] = read(scope, scopes);
-    } else this.map.scopes[folderUrl(path)] = { ...imports, ...this.map.scopes[folderUrl(path)] };
+    } else this.map.scopes[folderUrl(path)] = { ...this.map.scopes[folderUrl(path)], ...imports };
     return Object.values(imports).filter((url) => url.startsWith("file:///")).map((url) => resolve(fromFileUrl(url)));
   }
 

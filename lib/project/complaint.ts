@@ -29,6 +29,8 @@ export function complaintOf(command: readonly string[], project: DenoProject, lo
     return messageOf(error);
   }
   const shown = displayPath(toFileUrl(culprit).href);
+  const source = readText(culprit) ?? "";
+  if (source.startsWith("\uFEFF")) return `${shown}:1: Deno refuses its byte order mark. Save it as UTF-8 without one.`;
   const named = text.replaceAll(lockCopy, shown).replace(/file:\/\/\/[^\s"']+/g, (url) => displayPath(url) || ".");
-  return `${shown}:${lineOf(text, readText(culprit) ?? "")}: ${named}`;
+  return `${shown}:${lineOf(text, source)}: ${named}`;
 }

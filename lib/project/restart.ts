@@ -1,6 +1,6 @@
 // Deno reads a deno.json only as it starts. So in a Deno project flow starts again, with that file, and the buildfile
 // gets Deno's own resolution. What Deno may write, the lock file, it is given a copy of.
-import { dirname } from "@std/path";
+import { dirname, relative, toFileUrl } from "@std/path";
 import { type DenoProject, readDenoProject, withProblem } from "../imports/deno_project.ts";
 import { readText } from "../imports/find_config.ts";
 import { type ImportMap, lookUp, type Mappings } from "../imports/import_map.ts";
@@ -28,7 +28,12 @@ export function mapWithFlow(project: DenoProject | undefined, own: Mappings): Im
 
 /** Makes a folder hold the map and the copy of the lock file. Gives the flags that point Deno at them. */
 export function writeSettings(folder: string, project: DenoProject | undefined, map: ImportMap): string[] {
-  writeWhole(`${folder}/import_map.json`, JSON.stringify(map));
+  // Deno adds each member's imports as a scope with a relative name, and of two scopes for one folder the later
+  // counts. Taking those names first keeps a member's own mapping of "flow" from having the last word.
+  const taken = Object.keys(map.scopes).filter((scope) => /^file:.*\/$/.test(scope))
+    .map((scope) => [`./${relative(toFileUrl(folder).pathname, new URL(scope).pathname)}/`, {}]);
+  const scopes = { ...Object.fromEntries(taken), ...map.scopes };
+  writeWhole(`${folder}/import_map.json`, JSON.stringify({ ...map, scopes }));
   if (project?.lock) writeWhole(`${folder}/deno.lock`, readText(project.lock) ?? '{"version":"5"}');
   return settingsFlags(folder, project);
 }

@@ -31,7 +31,7 @@ function writeTypes(folder: string, modules: readonly string[]): string[] {
 export async function checkTypes(modules: readonly string[]): Promise<TypeVerdict> {
   const deno = !Deno.build.standalone ? Deno.execPath() : isOnPath("deno") ? "deno" : undefined;
   if (!deno) return { uncheckedBecause: "there is no deno on PATH" };
-  const folder = Deno.makeTempDirSync({ prefix: "flow-" });
+  const folder = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "flow-" }));
   const check = async (flags: readonly string[]) => {
     const { success, stderr } = await new Deno.Command(deno, { args: ["check", "--quiet", ...flags, ...modules] })
       .output();

@@ -50,7 +50,7 @@ export const LOCAL_PROJECTS = {
     edited: "src/x.ts",
   },
   "deno.jsonc in a folder above": {
-    "../deno.jsonc": '\uFEFF// Shared.\r\n{ "imports": { /* all */ "x": "./shared/x.ts", }, }\r\n',
+    "../deno.jsonc": '// Shared.\r\n{ "imports": { /* all */ "x": "./shared/x.ts", }, }\r\n',
     "value.ts": passingOn("x"),
     edited: "../shared/x.ts",
   },
