@@ -16,7 +16,9 @@ try {
   for (const name of files) Deno.copyFileSync(`${ROOT}/dist/${name}`, `${folder}/${name}`);
   // No import leads to what only a buildfile loads, nor to the data files, so each is named.
   const included = files.filter((name) => name !== "cli.js").flatMap((name) => ["--include", name]);
-  const args = ["compile", ...runtimeFlags(folder), "--no-check", ...included, "--output", output, ...others, "cli.js"];
+  // The code cache would be read from a fixed name in the shared temporary folder, where another user can write.
+  const flags = [...runtimeFlags(folder), "--no-check", "--no-code-cache"];
+  const args = ["compile", ...flags, ...included, "--output", output, ...others, "cli.js"];
   await run(Deno.execPath(), args, { cwd: folder });
 } finally {
   Deno.removeSync(folder, { recursive: true });
