@@ -21,7 +21,7 @@ export { type Runnable, type RunOptions, StepFailedError } from "./lib/api/runni
 export { outputOf, type Resolved, type Resolves, type Source } from "./lib/api/source.ts";
 export { Step } from "./lib/api/step.ts";
 export type { Context } from "./lib/runners/context.ts";
-export type { CommandResult } from "./lib/runners/transcript.ts";
+export type { CommandResult } from "./lib/decide/command_result.ts";
 export type { Config } from "./lib/graph/config.ts";
 export { setColor } from "./lib/report/style.ts";
 export { CycleError, FlowError } from "./lib/util/errors.ts";

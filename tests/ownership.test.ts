@@ -35,20 +35,32 @@ test("a new mode or hard link does not make a hand-written file the step's", asy
   assertEquals(p.list("d"), ["hand"]);
 });
 
-test("a file that was there before the step changed it is never removed without a copy", async (p) => {
+test("a file that was there first, and that the step edits in place, stays the user's", async (p) => {
   p.build(ts`sh‹echo #{param("v", 1)} >> d/hand; touch d/made›.outputs("d");`, { "d/hand": "mine " });
   await p.run();
   p.remove("d/made");
   assertEquals((await p.run()).having("restored"), ["d"]);
-  const [, saved] = /was there before .* kept as (\S+)/.exec((await p.run("v=2")).err);
-  assertEquals([p.read("d/hand"), p.read(saved)], ["2\n", "mine 1\n"]);
-  assertEquals((await p.run("v=3")).err, "");
+  await p.run("v=2");
+  await p.flow("delete v=2");
+  assertEquals([p.list("d"), p.read("d/hand")], [["hand"], "mine 1\n2\n"]);
+});
+
+test("a file that was there first, and that the step replaces, is saved and becomes the step's", async (p) => {
+  p.build(ts`sh‹echo #{param("v", 1)} > d/hand›.outputs("d");`, { "d/hand": "mine" });
+  assertEquals(p.read(/was there before .* kept as (\S+)/.exec((await p.run()).err)[1]), "mine");
+  assertEquals((await p.run("v=2")).err, "");
+  await p.flow("delete v=2");
+  assertEquals(p.list("d"), []);
 });
 
 test("an output folder among the inputs is the step's own, also after .flowcache was deleted", async (p) => {
   p.build(ts`sh‹cp pkg/in pkg/dist/out›.inputs("pkg").outputs("pkg/dist/");`, { "pkg/in": "1" });
   await p.run();
   p.remove(".flowcache");
+  p.write({ "pkg/in": "2" });
+  await p.run();
+  await p.runs([]);
+  p.remove("pkg/dist");
   await p.run();
   p.remove("pkg/dist");
   assertEquals((await p.run()).having("restored"), ["pkg/dist"]);
@@ -78,14 +90,24 @@ test("an incremental step does not build on what its failure left", async (p) =>
   assertEquals(p.read("o"), "whole\n");
 });
 
-test("a failure costs an incremental step nothing in its folders, and keeps a copy of its files", async (p) => {
+test("after a failure an incremental step gets its whole last result back", async (p) => {
   p.build(
     ts`sh‹echo #{param("v", 1)} >> #{output("log")}; touch #{output("d/")}#{param("v", 1)}; test ! -e bad›.incremental();`,
   );
   await p.run();
   p.write({ bad: "" });
-  const [, saved] = /kept as (\S+)/.exec((await p.run("v=2", { code: 1 })).err);
-  assertEquals([p.list("d"), p.read(saved)], [["1", "2"], "1\n2\n"]);
+  await p.run("v=2", { code: 1 });
+  p.remove("bad");
+  await p.run("v=3");
+  assertEquals([p.list("d"), p.read("log")], [["1", "3"], "1\n3\n"]);
+});
+
+test("a failure costs an incremental step nothing in its folders", async (p) => {
+  p.build(ts`sh‹touch #{output("d/")}#{param("v", 1)}; test ! -e bad›.incremental();`, { bad: "" });
+  await p.run("", { code: 1 });
+  p.remove("bad");
+  await p.run("v=2");
+  assertEquals(p.list("d"), ["1", "2"]);
 });
 
 test("a folder that another tool has built is taken over without a word", async (p) => {
@@ -97,6 +119,8 @@ test("a folder that another tool has built is taken over without a word", async 
   });
   assertEquals((await p.run()).err, "");
   p.write({ in: "2" });
+  lacks((await p.run()).err, /: [od] was/);
+  p.write({ in: "3" });
   assertEquals((await p.run()).err, "");
 });
 
@@ -106,8 +130,10 @@ test("an output folder that is a link counts with what is behind it", async (p) 
   await p.run();
   await p.runs([]);
   p.remove("../far/x");
-  await p.runs(["d"]);
+  assertEquals((await p.run()).having("restored"), ["d"]);
   assertEquals(p.read("../far/x"), "made\n");
+  await p.flow("delete");
+  assertEquals([p.list("../far"), p.has("d")], [[], true]);
 });
 
 test("a read-only output folder is no bar to a rebuild, a restore or a delete", async (p) => {
@@ -157,7 +183,6 @@ test("a step's own delete() does not make flow forget which files were there fir
     { "d/hand": "mine " },
   );
   await p.run();
-  const { err } = await p.flow("redo --yes");
-  includes(err, "kept as");
-  assertEquals(p.read(/kept as (\S+)/.exec(err)[1]), "mine made");
+  await p.flow("redo --yes");
+  assertEquals(p.read("d/hand"), "mine mademade");
 });

@@ -2,14 +2,17 @@ import { assert, assertEquals } from "@std/assert";
 import { dirname, join } from "@std/path";
 import { includes, ROOT, test } from "./support/project.ts";
 
+const CORE = ["run", "runners", "decide", "workspace", "store", "disk"];
+
 /** Each may import only from itself and from those after it. */
 const LAYERS = [
   "commands",
   "watch",
   "project",
+  "ninja",
   "api",
   "report",
-  "core",
+  ...CORE,
   "process",
   "imports",
   "graph",
@@ -17,10 +20,8 @@ const LAYERS = [
   "util",
 ];
 
-const CORE = ["run", "runners", "decide", "workspace", "store", "disk"];
-
 function layerOf(file) {
-  return CORE.includes(file.split("/")[1]) ? "core" : file.split("/")[1];
+  return file.split("/")[1];
 }
 
 function* filesIn(folder) {
@@ -53,6 +54,34 @@ Deno.test("the graph layer does no I/O, and the engine prints nothing", () => {
   for (const file of [...filesIn("lib/graph"), ...CORE.flatMap((name) => [...filesIn(`lib/${name}`)])]) {
     const forbidden = file.startsWith("lib/graph") ? /Deno\.(?!inspect)|console\./ : /console\.(log|error)\(/;
     assertEquals(forbidden.exec(Deno.readTextFileSync(`${ROOT}/${file}`))?.[0], undefined, file);
+  }
+});
+
+Deno.test("no file of the core imports itself by way of others", () => {
+  const cleared = new Set();
+  const visit = (file, trail) => {
+    assert(!trail.includes(file), `a circle of imports: ${[...trail.slice(trail.indexOf(file)), file].join(" → ")}`);
+    if (cleared.has(file) || !CORE.includes(layerOf(file))) return;
+    for (const imported of importsOf(file)) visit(imported, [...trail, file]);
+    cleared.add(file);
+  };
+  for (const name of CORE) for (const file of filesIn(`lib/${name}`)) visit(file, []);
+});
+
+Deno.test("only the workspace removes or replaces a file of the user's", () => {
+  const changes = /Deno\.(remove|rename|copyFile|symlink|link|truncate|write(Text)?File|create)(Sync)?\(/;
+  // The store keeps to .flowcache, and copies a blob only to a path where nothing is.
+  for (const name of [...CORE.filter((name) => name !== "workspace" && name !== "store"), "api", "graph", "watch"]) {
+    for (const file of filesIn(`lib/${name}`)) {
+      assertEquals(changes.exec(Deno.readTextFileSync(`${ROOT}/${file}`))?.[0], undefined, file);
+    }
+  }
+  for (const file of filesIn("lib/store")) {
+    assertEquals(
+      /(remove\w*|rename\w*)\([^)]*disk\.absolute/.exec(Deno.readTextFileSync(`${ROOT}/${file}`)),
+      null,
+      file,
+    );
   }
 });
 

@@ -1,5 +1,5 @@
 import { commandRunners, type Context } from "../runners/context.ts";
-import type { CommandResult } from "../runners/transcript.ts";
+import type { CommandResult } from "../decide/command_result.ts";
 import { atomsOf, type CommandSpec, Mark } from "../graph/node.ts";
 import { FlowError } from "../util/errors.ts";
 import { commandSpecOf, Raw } from "./command_spec.ts";

@@ -1,6 +1,6 @@
 import { format } from "@std/fmt/bytes";
 import { dirname } from "@std/path";
-import { Cache, CACHE_FOLDER } from "../store/store.ts";
+import { Cache, CACHE_FOLDER } from "../store/cache.ts";
 import { Disk } from "../disk/disk.ts";
 import { newLockRequest } from "../store/lock.ts";
 import { clear, collectGarbage, statsOf, verify } from "../store/upkeep.ts";
@@ -9,6 +9,7 @@ import { readSettings } from "../project/settings.ts";
 import { warningLine } from "../report/errors.ts";
 import { print } from "../report/streams.ts";
 import { columns, plural } from "../report/style.ts";
+import { recoverFromKills } from "../run/preflight.ts";
 import { FlowError } from "../util/errors.ts";
 import type { Invocation } from "./invocation.ts";
 
@@ -53,6 +54,8 @@ export default async function cache({ flags, operands: [action] }: Invocation): 
   const opened = await Cache.open(disk, { lock, maxBytes, warn: (message) => print(warningLine(message), "stderr") });
   try {
     if (lock && !opened.isWritable) throw new FlowError(`${CACHE_FOLDER} is left as it is`);
+    // While the blobs still hold what a killed step may have replaced.
+    await recoverFromKills(opened);
     const { data, lines, status = 0 } = await ACTIONS[action!]!(opened);
     print(flags.json ? JSON.stringify(data) : lines);
     return status;

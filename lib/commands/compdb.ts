@@ -1,5 +1,4 @@
 import { basename, resolve } from "@std/path";
-import { commandOf } from "../run/perform.ts";
 import { recallValues } from "../run/preflight.ts";
 import type { Session } from "../run/session.ts";
 import type { Task } from "../graph/task.ts";
@@ -22,7 +21,7 @@ function entriesOf(session: Session, task: Task) {
   if (!command) return [];
   let directory = resolve(session.disk.root, command.cwd);
   const variable = (name: string) => variableOf(task.node, name) ?? DEFAULTS[name];
-  return splitScript(commandOf(session, task)!, variable).flatMap((words) => {
+  return splitScript(session.values.commandOf(task)!, variable).flatMap((words) => {
     if (words[0] === "cd" && words[1]) directory = resolve(directory, words[1]);
     const start = words.findIndex((word) => COMPILER.test(basename(word || ".")));
     const args = start < 0 || words[0] === "echo" ? [] : words.slice(start);

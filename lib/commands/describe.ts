@@ -1,6 +1,5 @@
 import { callHook } from "../runners/attempt.ts";
-import { commandOf } from "../run/perform.ts";
-import { addDiscovered, recallValues } from "../run/preflight.ts";
+import { recallValues } from "../run/preflight.ts";
 import type { Session } from "../run/session.ts";
 import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
@@ -22,7 +21,7 @@ interface Description {
 
 async function scriptsOf(session: Session, task: Task): Promise<Record<string, string>> {
   const { behavior, command } = task.node;
-  if (command) return { command: commandOf(session, task)! };
+  if (command) return { command: session.values.commandOf(task)! };
   if (!behavior.describe) return {};
   try {
     return await callHook(session, task, (ctx) => behavior.describe!(ctx, ...session.values.knownArgsOf(task)));
@@ -84,10 +83,9 @@ export default function describe(invocation: Invocation): Promise<void> {
   return withWork(invocation, async (work, project) => {
     using reported = await openToRead(invocation, project, work);
     const { session } = reported;
-    addDiscovered(session);
-    await recallValues(session, work.selected, () => false);
+    await recallValues(session, session.selected, () => false);
     const descriptions: Description[] = [];
-    for (const task of work.selected) {
+    for (const task of session.selected) {
       descriptions.push({ name: task.name, scripts: await scriptsOf(session, task), lists: listsOf(task) });
     }
     const { out, json } = invocation.flags;

@@ -44,6 +44,8 @@ export const FLAGS = {
   "remote-read-only": { help: "take from the remote cache, but send nothing to it" },
 
   json: { help: "print JSON" },
+  stale: { help: "delete the outputs that no target declares any more" },
+  all: { help: "delete the outputs of every target and variant" },
   yes: { short: "y", help: "do not ask before destroying what the cache cannot restore" },
   out: { short: "o", value: "PATH", help: "write there, not to standard output" },
   format: { value: "NAME", choices: ["dot", "mermaid", "svg"], help: "dot, mermaid or svg" },

@@ -1,4 +1,4 @@
-import { forecast } from "../run/forecast.ts";
+import { forecast } from "../run/run.ts";
 import type { Task } from "../graph/task.ts";
 import { type Freshness, pictureOf } from "../report/picture.ts";
 import { toDot, toMermaid, toSvg } from "../report/picture_formats.ts";
@@ -24,7 +24,7 @@ export default function graph(invocation: Invocation): Promise<void> {
   const { flags } = invocation;
   const format = FORMATS[formatOf(flags)];
   return withWork(invocation, async (work, project) => {
-    using reported = await openToRead(invocation, project, { ...work, selected: work.plan.tasks });
+    using reported = await openToRead(invocation, project, { ...work, selected: work.plan.tasks, reselect: undefined });
     // A graph that cannot run yet can still be drawn.
     const forecasts = await forecast(reported.session).catch(() => []);
     const fresh = new Set(forecasts.filter(({ action }) => action === "none").map(({ task }) => task));

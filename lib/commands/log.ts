@@ -1,5 +1,5 @@
 import { dirname } from "@std/path";
-import { CACHE_FOLDER } from "../store/store.ts";
+import { CACHE_FOLDER } from "../store/cache.ts";
 import { findBuildfile } from "../project/buildfile.ts";
 import { listLogs } from "../report/log_file.ts";
 import { print } from "../report/streams.ts";

@@ -1,4 +1,3 @@
-import { addDiscovered } from "../run/preflight.ts";
 import { dependenciesOf } from "../graph/task.ts";
 import { print } from "../report/streams.ts";
 import { printable } from "../report/style.ts";
@@ -8,8 +7,7 @@ import { openToRead, withWork } from "./work.ts";
 export default function order(invocation: Invocation): Promise<void> {
   return withWork(invocation, async (work, project) => {
     using reported = await openToRead(invocation, project, work);
-    addDiscovered(reported.session);
-    const tasks = work.plan.tasks.filter(reported.session.isSelected);
+    const tasks = reported.session.selected;
     if (!invocation.flags.json) return print(tasks.map(({ name }) => printable(name)));
     print(
       JSON.stringify(

@@ -3,10 +3,11 @@ import { runSelected } from "../run/run.ts";
 import { preview, undo } from "./delete.ts";
 import type { Invocation } from "./invocation.ts";
 import { actOn, statusOf } from "./runner.ts";
-import { withWork } from "./work.ts";
+import { waitForTurn, withWork } from "./work.ts";
 
-export default function redo(invocation: Invocation): Promise<number> {
-  return withWork(invocation, (work, project) => {
+export default async function redo(invocation: Invocation): Promise<number> {
+  using _ = invocation.flags["dry-run"] ? undefined : await waitForTurn(invocation);
+  return await withWork(invocation, (work, project) => {
     if (invocation.flags["dry-run"]) return preview(invocation, project, work);
     return actOn(invocation, project, work, async (session, reported) => {
       // Nothing is destroyed for a run that could not start.

@@ -113,7 +113,7 @@ export interface RunnerOptions {
 export async function openToWrite(
   { flags }: Invocation,
   project: Project,
-  { plan, selected, goals }: Work,
+  { plan, selected, reselect, goals }: Work,
   { session, wrap, listeners }: RunnerOptions,
 ): Promise<Reported> {
   using stack = new DisposableStack();
@@ -127,6 +127,7 @@ export async function openToWrite(
       {
         plan,
         selected,
+        reselect,
         goals,
         environment: project.environment,
         jobs,

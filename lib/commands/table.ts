@@ -84,7 +84,7 @@ export const COMMANDS: Record<string, CommandInfo> = {
   delete: {
     summary: "Undo steps, in reverse order",
     operands: TARGETS,
-    flags: ["yes", "dry-run", "silent", "json", ...SELECTING],
+    flags: ["stale", "all", "yes", "dry-run", "silent", "json", ...SELECTING],
     example: "flow delete build",
     load: () => import("./delete.ts"),
   },

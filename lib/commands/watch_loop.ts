@@ -147,7 +147,7 @@ export class WatchLoop {
       const { session } = reported;
       this.#watch(watcher, interests.learn(session), start);
       watcher.add(interests.matchedFiles(session));
-      for (const [path, loadedAt] of session.surroundings.findLateModules()) {
+      for (const [path, loadedAt] of session.captured.findLateModules()) {
         this.#modules.add(path);
         // A generated one is imported at once, and only a later change is news.
         this.#watch(watcher, [path], interests.isProduced(path) ? Infinity : loadedAt);

@@ -1,4 +1,5 @@
-import { type Forecast, forecast } from "../run/forecast.ts";
+import type { Forecast } from "../decide/forecast.ts";
+import { forecast } from "../run/run.ts";
 import { print } from "../report/streams.ts";
 import { paint, plural, printable } from "../report/style.ts";
 import { limited } from "../report/terminal.ts";

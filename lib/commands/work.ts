@@ -1,4 +1,4 @@
-import { resolve } from "@std/path";
+import { dirname, resolve } from "@std/path";
 import { program } from "../api/program.ts";
 import { type RunArguments, yesterday } from "../decide/environment.ts";
 import type { Link } from "../graph/links.ts";
@@ -9,6 +9,8 @@ import { everyParameterOf, findWork, parametersOf, type Work } from "../project/
 import { warningLine } from "../report/errors.ts";
 import { openReported, type Reported, reserveStdout } from "../report/reporting.ts";
 import { print } from "../report/streams.ts";
+import { Cache } from "../store/cache.ts";
+import { newLockRequest } from "../store/lock.ts";
 import { FlowError } from "../util/errors.ts";
 import { mayFindMissedSite, showPlacesFrom } from "../util/places.ts";
 import { addUrlSecret } from "../util/secrets.ts";
@@ -29,6 +31,12 @@ function readRunArguments(flags: Flags): Partial<RunArguments> {
     throw new FlowError(`--start-date ${show(startDate)} is after --end-date ${show(endDate)}`);
   }
   return { fullLoad: flags["full-load"], startDate, endDate };
+}
+
+/** A command that acts waits for its turn before the buildfile is loaded, since that looks at the files. */
+export function waitForTurn({ flags }: Invocation): Promise<Disposable | undefined> {
+  const tell = (message: string) => flags.silent || print(message, "stderr");
+  return Cache.reserve(dirname(findBuildfile(flags.file)), newLockRequest(tell));
 }
 
 export async function openProject(invocation: Invocation): Promise<Project> {
@@ -95,9 +103,11 @@ export async function withWork<T>(
 export function openToRead(
   { flags }: Invocation,
   { environment }: Project,
-  { plan, selected }: Work,
+  { plan, selected, reselect }: Work,
 ): Promise<Reported> {
-  return openReported({ plan, selected, environment, force: flags["always-make"] }, "read", { isDebug: flags.debug });
+  return openReported({ plan, selected, reselect, environment, force: flags["always-make"] }, "read", {
+    isDebug: flags.debug,
+  });
 }
 
 /** Writes a file that a flag names. */

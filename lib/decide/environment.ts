@@ -1,3 +1,4 @@
+// The project around a run.
 import type { Config } from "../graph/config.ts";
 import type { Site } from "../graph/validate.ts";
 
@@ -7,7 +8,7 @@ export interface RunArguments {
   endDate: string;
 }
 
-/** The project around a run. Its settings may hold `Setting`s. */
+/** Its settings may hold `Setting`s. */
 export interface Environment extends Site {
   readonly profileName: string;
   readonly profile: Config;

@@ -1,3 +1,4 @@
+// All that is known to go into a step before it runs.
 import type { Fact } from "../store/result.ts";
 import { encodeValue, NotPlainError } from "../store/value_codec.ts";
 import { inheritedConfig } from "../graph/config.ts";
@@ -7,18 +8,17 @@ import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
 import { renderPrograms, renderScript } from "../shell/render.ts";
 import { NONE } from "../util/collections.ts";
-import { StepError } from "../runners/events.ts";
-import { writerOf } from "./identities.ts";
+import { StepError } from "../util/errors.ts";
+import { writerOf } from "./ids.ts";
 import { findInputs, type Inputs } from "./inputs.ts";
-import type { Session } from "../run/session.ts";
-import { encodeLiteral, type SharedFacts } from "./surroundings.ts";
+import type { World } from "./world.ts";
+import type { SharedFacts } from "./captured.ts";
+import { UNSET } from "./facts.ts";
+import { encodeLiteral } from "./literals.ts";
 import { ifKnown } from "./values.ts";
 import { findProgram, variablesOf } from "./variables.ts";
 
-/**
- * All that is known to go into a step before it runs. The key, the seal and the answer to "why" are each made from
- * this alone, so they cannot disagree.
- */
+/** The key, the seal and the answer to "why" are each made from this alone, so they cannot disagree. */
 export interface Ingredients {
   /** Facts that need no file to be read. They still hold their values in the clear. */
   readonly facts: readonly Fact[];
@@ -26,12 +26,13 @@ export interface Ingredients {
   readonly inputs: Inputs;
   /** Each program by the word that starts it. */
   readonly tools: readonly (readonly [word: string, path: string | undefined])[];
+  /** The class of a value that flow cannot see into. No key can then stand for the step. */
+  readonly opaque: string | undefined;
 }
 
-export const UNSET = "unset";
 const PLATFORM: Fact = ["platform", "", `${Deno.build.os} ${Deno.build.arch}`];
 
-export function stampOf({ cache }: Session, node: Node): string {
+export function stampOf({ cache }: World, node: Node): string {
   return cache.stamps.of(writerOf(node), node.policy.writes!);
 }
 
@@ -45,16 +46,16 @@ function encodeTaken(value: unknown, from: string): string {
   }
 }
 
-function addTaken(session: Session, task: Task, facts: Fact[], isLenient: boolean): void {
-  const { values, environment: { profileName } } = session;
+function addTaken(world: World, task: Task, facts: Fact[], isLenient: boolean): void {
+  const { values, environment: { profileName } } = world;
   let position = 0;
   forEachTaken(task.node, (link, asFiles) =>
     forEachNode(link, (source, use) => {
       // A source goes by its place, since a name is no part of a command's key.
       const name = String(position++);
-      if (source.policy.writes) facts.push(["stamp", name, `${stampOf(session, source)} ${profileName}`]);
+      if (source.policy.writes) facts.push(["stamp", name, `${stampOf(world, source)} ${profileName}`]);
       if (source.command?.service && asFiles) {
-        const service = ingredientsOf(session, session.plan.taskOf(source)!, isLenient);
+        const service = ingredientsOf(world, world.plan.taskOf(source)!, isLenient);
         facts.push(["value", name, JSON.stringify(service.facts)]);
       }
       if (use === "order" || (use === "node" && asFiles && source.command)) return;
@@ -64,33 +65,34 @@ function addTaken(session: Session, task: Task, facts: Fact[], isLenient: boolea
     }));
 }
 
-function addResources(session: Session, { node, needs }: Task, facts: Fact[]): void {
+function addResources(world: World, { node, needs }: Task, facts: Fact[]): void {
   for (const resource of node.policy.reads ?? NONE) {
     const writers = needs.filter((other) => other.node.policy.writes?.includes(resource));
-    const stamps = writers.map((writer) => stampOf(session, writer.node)).join(" ");
+    const stamps = writers.map((writer) => stampOf(world, writer.node)).join(" ");
     // Two steps that both rewrite a resource would otherwise keep each other stale for ever.
-    const value = node.policy.writes?.includes(resource) ? stamps : session.cache.stamps.ofResource(resource);
-    facts.push(["stamp", `of ${resource}`, `${value} ${session.environment.profileName}`]);
+    const value = node.policy.writes?.includes(resource) ? stamps : world.cache.stamps.ofResource(resource);
+    facts.push(["stamp", `of ${resource}`, `${value} ${world.environment.profileName}`]);
   }
 }
 
 /** With `isLenient`, the values of steps that have not run are left blank. */
-export function ingredientsOf(session: Session, task: Task, isLenient = false): Ingredients {
+export function ingredientsOf(world: World, task: Task, isLenient = false): Ingredients {
   const { node } = task;
   const { command, policy } = node;
   const facts: Fact[] = [PLATFORM];
   let tools: Ingredients["tools"] = NONE;
+  let opaque: string | undefined;
   if (command) {
-    const filling = session.values.fillingOf(node, isLenient);
+    const filling = world.values.fillingOf(node, isLenient);
     facts.push(["command", "", renderScript(command.template, filling)]);
     if (command.cwd !== ".") facts.push(["cwd", "", command.cwd]);
     if (command.expect !== 0) facts.push(["expect", "", String(command.expect)]);
     for (const path of command.depfiles) facts.push(["output", path, "depfile"]);
-    tools = renderPrograms(command.template, filling).map((word) => [word, findProgram(session.disk, node, word)]);
+    tools = renderPrograms(command.template, filling).map((word) => [word, findProgram(world.disk, node, word)]);
   } else {
     const code = node.code ?? node.behavior.constructor;
     facts.push(["identity", "", encodeLiteral([node.label, node.position, code])]);
-    facts.push(["arguments", "", encodeLiteral(node.args)]);
+    facts.push(["arguments", "", encodeLiteral(node.args, (name) => opaque = name)]);
     if (node.behavior.configure) facts.push(["parameter", "", encodeLiteral(inheritedConfig(node.scope))]);
   }
   if (policy.env || command?.template.variables.length) {
@@ -100,8 +102,8 @@ export function ingredientsOf(session: Session, task: Task, isLenient = false): 
   }
   for (const { path, isGlob } of node.outputs) facts.push(["output", path, isGlob ? "glob" : ""]);
   for (const pattern of node.outputExcludes) facts.push(["output", `!${pattern}`, ""]);
-  if (task.needs.length > 0) addTaken(session, task, facts, isLenient);
-  if (policy.reads) addResources(session, task, facts);
-  const shared = command ? undefined : session.surroundings.of(node.scope);
-  return { facts, shared, inputs: findInputs(session, task, "all"), tools };
+  if (task.needs.length > 0) addTaken(world, task, facts, isLenient);
+  if (policy.reads) addResources(world, task, facts);
+  const shared = command ? undefined : world.captured.of(node.scope);
+  return { facts, shared, inputs: findInputs(world, task, "all"), tools, opaque: opaque ?? shared?.opaque };
 }

@@ -1,3 +1,4 @@
+// The programs that a command starts.
 import type { Disk } from "../disk/disk.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
@@ -6,7 +7,7 @@ import { splitScript } from "../shell/split.ts";
 import { BUILTINS, LAUNCHERS, OPENERS } from "../shell/words.ts";
 import { canonical } from "../util/paths.ts";
 import { holdsSecret } from "../util/secrets.ts";
-import type { Session } from "../run/session.ts";
+import type { World } from "./world.ts";
 import { findProgram, variableOf } from "./variables.ts";
 
 /** The file for a program's name: a path from the root, or a word to look up on PATH. */
@@ -18,7 +19,7 @@ export function locateProgram(disk: Disk, node: Node, name: string): string | un
  * The programs that a command which has run is likely to have started, beyond those that its template shows: `$CC`,
  * `timeout 5 tool`, `cd sub && ./script`. Gives each one's file by its name.
  */
-export function laterProgramsOf({ disk, values }: Session, { node }: Task): Map<string, string> {
+export function laterProgramsOf({ disk, values }: Pick<World, "disk" | "values">, { node }: Task): Map<string, string> {
   const programs = new Map<string, string>();
   if (!node.command) return programs;
   const { template, cwd } = node.command;

@@ -1,29 +1,26 @@
-import type { Disk } from "../disk/disk.ts";
-import { expand } from "../disk/expand.ts";
-import { Fingerprint } from "../store/fingerprint.ts";
-import { outputSpecsOf } from "../workspace/outputs.ts";
-import type { DiscoveredKind, Fact } from "../store/result.ts";
-import { isSettled, type Stat } from "../disk/stat.ts";
-import type { Task } from "../graph/task.ts";
-import { NONE } from "../util/collections.ts";
-import { canonical } from "../util/paths.ts";
-import { type Ingredients, ingredientsOf } from "./ingredients.ts";
-import { locateProgram } from "./programs.ts";
-import type { Session } from "../run/session.ts";
-
 // A seal is a fingerprint of a step's ingredients and of the stat data of all its files, taken when their contents were
 // found to be as recorded. While it holds, the step is fresh, with nothing to hash and no record to read.
+import type { Disk } from "../disk/disk.ts";
+import { isSettled, type Stat } from "../disk/stat.ts";
+import type { Task } from "../graph/task.ts";
+import { Fingerprint } from "../store/fingerprint.ts";
+import type { DiscoveredKind, Fact } from "../store/result.ts";
+import { NONE } from "../util/collections.ts";
+import { outputSpecsOf } from "../workspace/outputs.ts";
+import { DISCOVERED, type Sealer } from "./facts.ts";
+import { type Ingredients, ingredientsOf } from "./ingredients.ts";
+import { outputsOf, type World } from "./world.ts";
 
-class Sealer {
+class StatSealer implements Sealer {
   readonly print = new Fingerprint();
-  isSettled = true;
+  holds = true;
 
   constructor(readonly disk: Disk, readonly moment: number) {}
 
   #addStat(stat: Stat | undefined): void {
     if (!stat || stat.kind === "folder") return void this.print.number(stat ? -1 : -2);
     this.print.number(stat.size).number(stat.mtime).number(stat.ctime).number(stat.inode).number(stat.mode);
-    if (!isSettled(stat, this.moment)) this.isSettled = false;
+    if (!isSettled(stat, this.moment)) this.refuse();
   }
 
   addFile(path: string): void {
@@ -32,69 +29,66 @@ class Sealer {
     this.#addStat(stat);
     if (stat?.kind === "link") this.#addStat(this.disk.follow(path));
   }
+
+  addText(text: string): void {
+    this.print.text(text);
+  }
+
+  refuse(): void {
+    this.holds = false;
+  }
 }
 
-function joinNames(discovered: readonly Fact[]): string {
-  return discovered.map(([kind, name]) => kind[0] + name).join("\0");
+const BY_LETTER = new Map(Object.values(DISCOVERED).map((rule) => [rule.letter, rule]));
+
+/** Discovered facts as a step's summary has them: each name after the letter of its kind, joined by NUL. */
+export function summarize(discovered: readonly Fact[]): string {
+  return discovered.map(([kind, name]) => DISCOVERED[kind as DiscoveredKind].letter + name).join("\0");
 }
 
-/** Each name starts with the first letter of its kind. */
-function splitNames(joined: string): readonly string[] {
-  return joined === "" ? NONE : joined.split("\0");
+function namesIn(summary: string | undefined): readonly string[] {
+  return summary ? summary.split("\0") : NONE;
 }
 
-/** The files of some kinds that a step was found to depend on when it last ran. */
-export function discoveredFilesOf(session: Session, task: Task, kinds: readonly DiscoveredKind[]): readonly string[] {
-  const joined = task.node.isCached && session.cache.records.summaries.get(session.ids.of(task))?.discovered;
-  if (!joined) return NONE;
-  return splitNames(joined).filter((name) => kinds.some((kind) => kind[0] === name[0]) && !/^p[^/]+$/.test(name))
-    .map((name) => canonical(session.disk.root, name.slice(1)));
+/** The paths, of all kinds or of some, that a step was found to depend on when it last ran. */
+export function discoveredPathsOf(
+  { cache, ids, disk }: Pick<World, "cache" | "ids" | "disk">,
+  task: Task,
+  isWanted: (kind: DiscoveredKind) => boolean = () => true,
+): readonly string[] {
+  const summary = task.node.isCached && cache.states.summaries.get(ids.of(task))?.discovered;
+  if (!summary) return NONE;
+  const kinds = Object.keys(DISCOVERED) as DiscoveredKind[];
+  const letters = kinds.filter(isWanted).map((kind) => DISCOVERED[kind].letter);
+  return namesIn(summary).flatMap((name) =>
+    letters.includes(name[0]!) && BY_LETTER.get(name[0]!)!.pathOf(disk.root, name.slice(1)) || NONE
+  );
 }
 
-function sealOf(session: Session, task: Task, ingredients: Ingredients, discovered: string, moment: number): number {
-  const sealer = new Sealer(session.disk, moment);
+function sealOf(world: World, task: Task, ingredients: Ingredients, discovered: string, moment: number): number {
+  const sealer = new StatSealer(world.disk, moment);
   const { print } = sealer;
-  const { node } = task;
   for (const fact of ingredients.facts) print.text(fact[0]).text(fact[1]).text(fact[2]);
   if (ingredients.shared) print.number(ingredients.shared.fingerprint);
   for (const path of ingredients.inputs.paths) sealer.addFile(path);
-  print.number(ingredients.inputs.shadowed.length);
+  print.number(ingredients.inputs.amongOutputs.length);
   for (const [, path] of ingredients.tools) sealer.addFile(path ?? "\0");
-  for (const name of splitNames(discovered)) {
-    if (name[0] === "s") print.text(session.settings.describe(task, name.slice(1)));
-    else if (name[0] === "p") sealer.addFile(locateProgram(session.disk, node, name.slice(1)) ?? "\0");
-    else sealer.addFile(name.slice(1));
-  }
-  for (const spec of outputSpecsOf(node)) {
-    for (const path of expand(session.disk, spec, node.outputExcludes, "outputs")) sealer.addFile(path);
-  }
-  return sealer.isSettled ? print.finish() : 0;
+  for (const name of namesIn(discovered)) BY_LETTER.get(name[0]!)?.seal(world, task, name.slice(1), sealer);
+  const specs = outputSpecsOf(task.node);
+  const areFiles = specs.every(({ path, isGlob }) => !isGlob && world.disk.stat(path)?.kind === "file");
+  if (areFiles) { for (const { path } of specs) sealer.addFile(path); }
+  else for (const path of outputsOf(world, task).list()) sealer.addFile(path);
+  return sealer.holds && !ingredients.opaque ? print.finish() : 0;
 }
 
-export function isSealed(session: Session, task: Task): boolean {
-  const summary = session.cache.records.summaries.get(session.ids.of(task));
+export function isSealed(world: World, task: Task): boolean {
+  const summary = world.cache.states.summaries.get(world.ids.of(task));
   if (!summary?.seal) return false;
-  return sealOf(session, task, ingredientsOf(session, task), summary.discovered, Infinity) === summary.seal;
-}
-
-/** Notes what a step has discovered, for the next run's edges and for its seal. */
-export function noteDiscovered(session: Session, task: Task, discovered: readonly Fact[], millis?: number): void {
-  const change = {
-    seal: 0,
-    discovered: joinNames(discovered),
-    ...millis !== undefined && { millis: Math.ceil(millis) },
-  };
-  session.cache.records.updateSummary(session.ids.of(task), change);
+  return sealOf(world, task, ingredientsOf(world, task), summary.discovered, Infinity) === summary.seal;
 }
 
 /** The seal of a step as its files are now, or 0 if one changed too shortly before `moment` to be trusted. */
-export function takeSeal(
-  session: Session,
-  task: Task,
-  ingredients: Ingredients,
-  discovered: readonly Fact[],
-  moment: number,
-) {
-  const names = joinNames(discovered);
-  return { seal: sealOf(session, task, ingredients, names, moment), discovered: names };
+export function takeSeal(world: World, task: Task, ingredients: Ingredients, facts: readonly Fact[], moment: number) {
+  const discovered = summarize(facts);
+  return { seal: sealOf(world, task, ingredients, discovered, moment), discovered };
 }

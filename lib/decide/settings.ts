@@ -1,3 +1,4 @@
+// What steps read of the project through their context.
 import { encodeValue } from "../store/value_codec.ts";
 import { type Config, inheritedConfig, plain, Setting } from "../graph/config.ts";
 import type { Task } from "../graph/task.ts";
@@ -5,7 +6,7 @@ import { remember } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { type Environment, type RunArguments, yesterday } from "./environment.ts";
-import { describeLiteral } from "./surroundings.ts";
+import { describeLiteral } from "./literals.ts";
 
 /** What a step may read of the project while it runs. Only what it does read counts towards its key. */
 export class Settings {
@@ -19,13 +20,14 @@ export class Settings {
     return this.#runArguments ??= { fullLoad, startDate: startDate ?? yesterday(), endDate: endDate ?? yesterday() };
   }
 
-  /** `name` is "name", "profile", "connection:…", "run:…" or "parameter:…". */
+  /** `name` is "name", "profile", "parameters", "connection:…", "run:…" or "parameter:…". */
   #valueOf(task: Task, name: string): unknown {
     const [kind, key = ""] = name.split(/:(.*)/s);
     const { profile, connections, defaultConnection } = this.environment;
     if (kind === "name") return task.name;
     if (kind === "profile") return profile;
     if (kind === "run") return this.runArguments[key as keyof RunArguments];
+    if (kind === "parameters") return Object.keys(inheritedConfig(task.node.scope)).sort();
     if (kind === "parameter") return inheritedConfig(task.node.scope)[key];
     const chosen = key || defaultConnection;
     return chosen !== undefined && Object.hasOwn(connections, chosen) ? connections[chosen] : undefined;

@@ -1,3 +1,4 @@
+// What the steps of a run have yielded, and how those values become arguments and words.
 import { relative, resolve } from "@std/path";
 import { expand } from "../disk/expand.ts";
 import type { Result } from "../store/result.ts";
@@ -6,12 +7,13 @@ import { type Link, linkOf, mapLinks } from "../graph/links.ts";
 import { targetsOf } from "../graph/lookup.ts";
 import { atomsOf, Mark, type Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
-import { checkSlot, type Filling } from "../shell/render.ts";
-import { FlowError } from "../util/errors.ts";
-import { StepError } from "../runners/events.ts";
-import type { Session } from "../run/session.ts";
-import { describeLiteral } from "./surroundings.ts";
-import { type CommandResult, commandResultOf } from "../runners/transcript.ts";
+import { checkSlot, type Filling, renderScript } from "../shell/render.ts";
+import { FlowError, StepError } from "../util/errors.ts";
+import type { Disk } from "../disk/disk.ts";
+import type { Plan } from "../graph/plan.ts";
+import { copyData } from "../util/copy.ts";
+import { type CommandResult, commandResultOf } from "./command_result.ts";
+import { describeLiteral } from "./literals.ts";
 
 /** A value is asked for of a step that has not run. */
 class UnknownValue extends FlowError {
@@ -27,11 +29,11 @@ function spell(path: string, root: string, cwd: string, isProgram: boolean): str
   return isAmbiguous ? `./${path}` : path;
 }
 
-/** What the steps of a run have yielded. */
 export class Values {
   readonly #values = new Map<Task, unknown>();
 
-  constructor(readonly session: Session) {}
+  /** With `wantsAll`, every value is kept, as a script may ask for any. */
+  constructor(readonly plan: Plan, readonly disk: Disk, readonly wantsAll = false) {}
 
   has(task: Task): boolean {
     return this.#values.has(task);
@@ -46,7 +48,7 @@ export class Values {
   }
 
   isWanted(task: Task): boolean {
-    return task.valueIsUsed || this.session.options.memory !== undefined;
+    return task.valueIsUsed || this.wantsAll;
   }
 
   /** Whether a stored result has all that this run needs of it. */
@@ -67,7 +69,7 @@ export class Values {
 
   /** A step's declared outputs, with globs expanded. */
   outputsOf({ outputs, outputExcludes }: Node): string[] {
-    const { disk } = this.session;
+    const { disk } = this;
     const paths = outputs.flatMap((spec) => spec.isGlob ? expand(disk, spec, outputExcludes, "files") : spec.path);
     return paths.length > 1 ? [...new Set(paths)] : paths;
   }
@@ -75,7 +77,7 @@ export class Values {
   of(link: Link): unknown {
     if (link.kind === "scope") return this.resolve(link.result);
     if (link.kind === "named") return agreed(link.paths, targetsOf(link).map((target) => this.resolve(target)));
-    const task = this.session.plan.taskOf(link.kind === "text" ? link.node : link)!;
+    const task = this.plan.taskOf(link.kind === "text" ? link.node : link)!;
     if (!this.#values.has(task)) throw new UnknownValue(task);
     const value = this.#values.get(task);
     return link.kind === "text" ? (value as CommandResult).stdout.trim() : value;
@@ -85,8 +87,16 @@ export class Values {
     return mapLinks(value, (link) => this.of(link));
   }
 
+  /** Each step gets its own copy of what others yield, and a cached one of all its arguments, to change as it likes. */
   argsOf({ node }: Task): readonly unknown[] {
-    return node.args.length === 0 ? node.args : this.resolve(node.args) as unknown[];
+    if (node.args.length === 0) return node.args;
+    if (node.isCached) return copyData(this.resolve(node.args) as unknown[]);
+    return mapLinks(node.args, (link) => copyData(this.of(link))) as unknown[];
+  }
+
+  /** A command step's text. A value that is not known shows as `<its step>`. */
+  commandOf({ node }: Task): string | undefined {
+    return node.command && renderScript(node.command.template, this.fillingOf(node, true));
   }
 
   /** Arguments that cannot be known without running are undefined. */
@@ -121,7 +131,7 @@ export class Values {
   /** The words in each slot of a command. With `placeholders`, an unknown value shows as `<its step>`. */
   fillingOf(node: Node, placeholders = false): Filling {
     const { template, values, cwd } = node.command!;
-    const { root } = this.session.environment;
+    const { root } = this.disk;
     return values.map((value, slot) => {
       if (typeof value === "string") return [value];
       const { isProgram } = template.slots[slot]!;

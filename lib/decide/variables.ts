@@ -1,3 +1,4 @@
+// A step's environment variables, and the search along PATH.
 import { resolve } from "@std/path";
 import type { Disk } from "../disk/disk.ts";
 import type { Node } from "../graph/node.ts";
@@ -31,6 +32,17 @@ export function searchPathOf(disk: Disk, { policy, command }: Node): string {
   });
 }
 
+function isProgram(disk: Disk, path: string): boolean {
+  try {
+    const stat = disk.follow(path);
+    return stat?.kind === "file" && (stat.mode & 0o111) !== 0;
+  } catch (error) {
+    // The shell too passes over a folder that it cannot enter.
+    if (error instanceof Deno.errors.PermissionDenied) return false;
+    throw error;
+  }
+}
+
 /** Where a word may be on PATH. The files are looked at anew after every step, but need not be spelled anew. */
 const candidates = new Map<string, string[]>();
 
@@ -42,9 +54,8 @@ export function findProgram(disk: Disk, node: Node, word: string): string | unde
   return disk.derive(`which\0${word}\0${cwd}\0${node.policy.env?.PATH}`, () => {
     const folders = searchPathOf(disk, node);
     const spell = () => folders.split(":").map((folder) => from(`${folder || "."}/${word}`));
-    return remember(candidates, `${word}\0${cwd}\0${disk.root}\0${folders}`, spell).find((path) => {
-      const stat = disk.follow(path);
-      return stat?.kind === "file" && (stat.mode & 0o111) !== 0;
-    });
+    return remember(candidates, `${word}\0${cwd}\0${disk.root}\0${folders}`, spell).find((path) =>
+      isProgram(disk, path)
+    );
   });
 }

@@ -1,5 +1,6 @@
-import { NONE } from "../util/collections.ts";
-import { absolute } from "../util/paths.ts";
+// The project's files as flow reads them, each looked at once.
+import { NONE, remember } from "../util/collections.ts";
+import { absolute, canonical, childOf, parentOf } from "../util/paths.ts";
 import { isAbsence, type Stat, type StatReader, statReader } from "./stat.ts";
 
 export interface Entry {
@@ -8,19 +9,47 @@ export interface Entry {
   readonly isSymlink: boolean;
 }
 
-/** The project's files. Each is looked at once, until `forget` says that something may have changed them. */
+/** All that flow asks of a file system while it decides. Paths are relative to the root, or absolute. */
+export interface FileSystem {
+  readonly stat: StatReader;
+  /** In any order; none if there is no such folder. */
+  list(folder: string): Entry[];
+  linkTarget(path: string): string;
+}
+
+function realFileSystem(root: string): FileSystem {
+  return {
+    stat: statReader(root),
+    linkTarget: (path) => Deno.readLinkSync(absolute(root, path)),
+    list(folder) {
+      try {
+        return [...Deno.readDirSync(absolute(root, folder))];
+      } catch (error) {
+        if (isAbsence(error)) return [];
+        throw error;
+      }
+    },
+  };
+}
+
+/** As many links as Linux follows in one path. */
+const MOST_LINKS = 40;
+
+/** Remembers what it has seen until a step ends or flow writes: the runners and the workspace then call `forget`. */
 export class Disk {
   readonly #read: StatReader;
   #stats = new Map<string, Stat | null>();
   #listings = new Map<string, readonly Entry[]>();
   #derived = new Map<string, unknown>();
+  #realFolders = new Map<string, string>();
 
-  constructor(readonly root: string) {
-    this.#read = statReader(root);
+  constructor(readonly root: string, readonly system: FileSystem = realFileSystem(root)) {
+    this.#read = system.stat;
   }
 
   forget(): void {
     if (this.#stats.size > 0) this.#stats = new Map();
+    if (this.#realFolders.size > 0) this.#realFolders = new Map();
     this.forgetPaths(NONE);
   }
 
@@ -54,20 +83,24 @@ export class Disk {
   }
 
   linkTarget(path: string): string {
-    return Deno.readLinkSync(this.absolute(path));
+    return this.system.linkTarget(path);
+  }
+
+  /** The canonical path that is left once all links in `path` are followed. Its end need not exist. */
+  resolve(path: string, links = 0): string {
+    const parent = parentOf(path);
+    if (parent === path || links > MOST_LINKS) return path;
+    let folder = this.#realFolders.get(parent);
+    if (folder === undefined) this.#realFolders.set(parent, folder = this.resolve(parent, links));
+    const here = folder === parent ? path : canonical(this.root, childOf(folder, path.replace(/.*\//s, "")));
+    if (this.stat(here)?.kind !== "link") return here;
+    const target = this.linkTarget(here);
+    return this.resolve(canonical(this.root, target[0] === "/" ? target : `${folder}/${target}`), links + 1);
   }
 
   /** A folder's entries, sorted by name; none if there is no such folder. */
   list(folder: string): readonly Entry[] {
-    let entries = this.#listings.get(folder);
-    if (entries) return entries;
-    try {
-      entries = [...Deno.readDirSync(this.absolute(folder))].sort((a, b) => a.name < b.name ? -1 : 1);
-    } catch (error) {
-      if (!isAbsence(error)) throw error;
-    }
-    this.#listings.set(folder, entries ??= NONE);
-    return entries;
+    return remember(this.#listings, folder, () => this.system.list(folder).sort((a, b) => a.name < b.name ? -1 : 1));
   }
 
   /** Remembers something worked out from the files, for as long as they are remembered. */

@@ -1,8 +1,10 @@
+// Finds the paths that a file, folder or glob stands for.
+import { resolve } from "@std/path";
 import type { PathSpec } from "../graph/node.ts";
 import { isExcluded } from "../graph/producers.ts";
 import { FlowError } from "../util/errors.ts";
 import { branchesOf, isName, type Segment, segmentMatches } from "../util/glob.ts";
-import { childOf } from "../util/paths.ts";
+import { childOf, parentOf } from "../util/paths.ts";
 import type { Disk, Entry } from "./disk.ts";
 
 /**
@@ -19,15 +21,21 @@ class Expansion {
   readonly #following: string[] = [];
   #entersPackages = true;
 
-  constructor(readonly disk: Disk, readonly purpose: Purpose, readonly excludes: readonly string[]) {}
+  constructor(
+    readonly disk: Disk,
+    readonly purpose: Purpose,
+    readonly excludes: readonly string[],
+    readonly entersRepository: (path: string) => boolean = () => true,
+  ) {}
 
-  add({ path, isGlob }: PathSpec): void {
+  /** With `isFolder`, the path is entered as a folder even if it is a link. */
+  add({ path, isGlob }: PathSpec, isFolder = false): void {
     this.#entersPackages = !isGlob || path.includes("node_modules");
     if (isGlob) {
       for (const { base, segments } of branchesOf(path)) this.#match(base, segments, 0);
     } else {
       const entry = this.#entryAt(path);
-      if (entry) this.#take(path, entry);
+      if (entry) this.#take(path, isFolder ? { ...entry, isDirectory: true } : entry);
     }
   }
 
@@ -55,8 +63,10 @@ class Expansion {
     this.#checkName(path, entry);
     if (entry.isDirectory) return visit();
     if (!entry.isSymlink || this.purpose === "outputs" || this.disk.follow(path)?.kind !== "folder") return;
-    const target = Deno.realPathSync(this.disk.absolute(path));
-    const here = Deno.realPathSync(this.disk.absolute(path).replace(/[^/]+$/, ""));
+    const [target, here] = [path, parentOf(path)].map((one) => resolve(this.disk.root, this.disk.resolve(one))) as [
+      string,
+      string,
+    ];
     if (this.#following.includes(target) || `${here}/`.startsWith(target.replace(/\/?$/, "/"))) return;
     this.#following.push(target);
     visit();
@@ -71,6 +81,7 @@ class Expansion {
     }
     if (!entry.isDirectory || this.purpose === "outputs" || this.disk.list(path).length === 0) this.found.push(path);
     if (!entry.isDirectory && !entry.isSymlink) return;
+    if (entry.name === ".git" && !this.entersRepository(path)) return;
     this.#enter(path, entry, () => {
       for (const inner of this.disk.list(path)) {
         const innerPath = childOf(path, inner.name);
@@ -107,6 +118,19 @@ export function expand(disk: Disk, spec: PathSpec, excludes: readonly string[], 
     const mayRepeat = spec.isGlob && /\{|\*\*/.test(spec.path);
     return mayRepeat ? [...new Set(expansion.found)] : expansion.found;
   });
+}
+
+/** As `expand` for outputs, where the caller knows which `.git` is to be entered, and whether a link is the folder. */
+export function expandOutput(
+  disk: Disk,
+  spec: PathSpec,
+  excludes: readonly string[],
+  isLinkedFolder: boolean,
+  entersRepository: (path: string) => boolean,
+): string[] {
+  const expansion = new Expansion(disk, "outputs", excludes, entersRepository);
+  expansion.add(spec, isLinkedFolder);
+  return expansion.found;
 }
 
 export function expandAll(disk: Disk, specs: readonly PathSpec[], excludes: readonly string[], purpose: Purpose) {

@@ -1,3 +1,4 @@
+// Stat data, and what it can and cannot tell about a change.
 /** What flow needs to know of a file. Times are in milliseconds, with fractions where the system gives them. */
 export interface Stat {
   readonly kind: "file" | "folder" | "link" | "other";

@@ -37,6 +37,7 @@ export class Wiring {
       this.#connectValues(task);
       this.#connectFiles(task);
       this.#connectResources(task);
+      this.#connectOverlaps(task);
     }
     for (const link of node.after) {
       for (const before of allNodesOf(link)) {
@@ -85,6 +86,18 @@ export class Wiring {
       program?.length === 1 && typeof program[0] === "string" && node.command!.cwd === "." && program[0].includes("/")
     ) {
       for (const product of this.#producers.holding(program[0].replace(/^\.\//, ""))) add(product, false, false);
+    }
+  }
+
+  /** Steps whose output globs may match one file take turns, or neither could tell which files are its own. */
+  #connectOverlaps(task: Task): void {
+    const { node } = task;
+    for (const { path, isGlob } of node.outputs) {
+      for (const rival of isGlob ? this.#producers.matching(path) : NONE) {
+        if (rival.node === node || isExcluded(rival.spec.path, node.outputExcludes)) continue;
+        const other = this.#taskOf(rival.node);
+        [task.rivals, other.rivals] = [append(task.rivals, other), append(other.rivals, task)];
+      }
     }
   }
 

@@ -4,13 +4,14 @@ import { LIMITS } from "../util/limits.ts";
 import { forEachTaken, Wiring } from "./edges.ts";
 import type { Link } from "./links.ts";
 import { allNodesOf, forEachNode } from "./lookup.ts";
+import { declareReturnedMarks } from "./marks.ts";
 import { assignFullNames } from "./names.ts";
 import type { Node } from "./node.ts";
 import { order } from "./order.ts";
 import { type FolderProbe, Producers } from "./producers.ts";
 import { type Scope, walk } from "./scope.ts";
 import { closure, isTask, predecessorsOf, Task, type Vertex } from "./task.ts";
-import { findTwins } from "./twins.ts";
+import { findTwins, mergeInto } from "./twins.ts";
 import { type Site, validate } from "./validate.ts";
 
 /** Some steps and all that they depend on, checked and in order. */
@@ -92,6 +93,7 @@ export function makePlan(request: PlanRequest): Plan {
   const results: Node[] = [];
   for (const graph of graphs) forEachNode(graph, (node, use) => use !== "order" && results.push(node));
   const { nodes, scopes } = gather([...graphs, ...wanted, ...results], suppliersAmong(request));
+  nodes.forEach(declareReturnedMarks);
   const namespaces = assignFullNames(nodes);
 
   let producers = new Producers(nodes, request.probe);
@@ -99,7 +101,10 @@ export function makePlan(request: PlanRequest): Plan {
   const distinct = twins.size === 0 ? nodes : nodes.filter((node) => !twins.has(node));
   const tasks = new Map<Node, Task>();
   for (const node of distinct) tasks.set(node, new Task(node, node.name));
-  for (const [twin, original] of twins) tasks.set(twin, tasks.get(original)!);
+  for (const [twin, original] of twins) {
+    mergeInto(original, twin);
+    tasks.set(twin, tasks.get(original)!);
+  }
   const taskOf = (node: Node) => tasks.get(node)!;
 
   if (twins.size > 0) producers = new Producers(distinct, request.probe);
@@ -126,21 +131,17 @@ export function makePlan(request: PlanRequest): Plan {
   return plan;
 }
 
-/** Makes steps wait for the producers of inputs that only an earlier run has revealed, such as generated headers. */
-export function addDiscoveredEdges(plan: Plan, discoveredBy: (task: Task) => readonly string[]): void {
+/** Makes steps wait for producers that the buildfile does not name, such as those of generated headers. */
+export function addLearnedEdges(plan: Plan, producersFor: (task: Task) => readonly Task[]): boolean {
   let added = false;
   for (const task of plan.tasks) {
-    for (const path of discoveredBy(task)) {
-      for (const { node } of plan.producers.holding(path)) {
-        const producer = plan.taskOf(node);
-        if (!producer || producer === task || task.needs.includes(producer) || task.guesses.includes(producer)) {
-          continue;
-        }
-        task.guesses = append(task.guesses, producer);
-        task.learned = append(task.learned, producer);
-        added = true;
-      }
+    for (const producer of producersFor(task)) {
+      if (task.needs.includes(producer) || task.guesses.includes(producer)) continue;
+      task.guesses = append(task.guesses, producer);
+      task.learned = append(task.learned, producer);
+      added = true;
     }
   }
   if (added) sortInto(plan, [...plan.vertices]);
+  return added;
 }

@@ -11,7 +11,7 @@ export class Vertex {
   after: readonly Vertex[] = NONE;
   /** Likely needs, such as an output that may turn out to be a folder. They give way where they would close a loop. */
   guesses: readonly Task[] = NONE;
-  /** The guesses that come from an earlier run's depfile, not from the buildfile. */
+  /** The guesses that come from an earlier run or from links on disk, not from the buildfile. */
   learned: readonly Task[] = NONE;
 
   /** A vertex without a node is a gate: it lets many steps wait for many without an edge for each pair. */
@@ -25,6 +25,9 @@ export class Task extends Vertex {
   valueIsUsed = false;
   /** Its plain inputs that no step of the plan produces. */
   sources: readonly string[] = NONE;
+
+  /** Steps that must not be at work while it is, since their outputs may overlap. */
+  rivals: readonly Task[] = NONE;
 
   constructor(node: Node, readonly name: string) {
     super(node);

@@ -38,3 +38,29 @@ export function findTwins(nodes: readonly Node[]): Map<Node, Node> {
   }
   return twins;
 }
+
+/** Makes the one command that runs for two say all that either says. Where they differ, the more careful holds. */
+export function mergeInto(original: Node, twin: Node): void {
+  const [a, b] = [original.policy, twin.policy];
+  const both = (name: "tags" | "reads" | "writes") =>
+    a[name] && b[name] ? [...new Set([...a[name], ...b[name]])] : a[name] ?? b[name];
+  const most = (name: "retries" | "cpus" | "memoryBytes") => Math.max(a[name] ?? 0, b[name] ?? 0) || undefined;
+  original.policy = {
+    ...b,
+    ...a,
+    always: a.always || b.always,
+    incremental: a.incremental && b.incremental,
+    onFail: a.onFail === b.onFail ? a.onFail : undefined,
+    timeout: a.timeout && b.timeout ? Math.min(a.timeout, b.timeout) : a.timeout ?? b.timeout,
+    retries: most("retries"),
+    cpus: most("cpus"),
+    memoryBytes: most("memoryBytes"),
+    tags: both("tags"),
+    reads: both("reads"),
+    writes: both("writes"),
+  };
+  const [own, other] = [original.command!, twin.command!];
+  own.quiet &&= other.quiet;
+  own.service ??= other.service;
+  for (const flag of ["interactive", "local", "jobserver"] as const) own[flag] ||= other[flag];
+}

@@ -17,6 +17,8 @@ import type { Project, Target } from "./project.ts";
 export interface Work {
   readonly plan: Plan;
   readonly selected: readonly Task[];
+  /** Makes the selection again, once the plan has gained edges or steps. */
+  readonly reselect?: () => readonly Task[];
   /** The steps that were named as targets. */
   readonly goals: ReadonlySet<Task>;
   readonly links: readonly Link[];
@@ -215,9 +217,11 @@ export function findWork(project: Project, request: WorkRequest): Work {
     return tasks.map((task) => task.node);
   });
   const steps = [...named, ...wholeLinks.filter((link) => link.kind !== "scope").flatMap(allNodesOf)];
+  const reselect = () => select(plan, { graphs, contexts, steps, stepsAlone, selectors });
   return {
     plan,
-    selected: select(plan, { graphs, contexts, steps, stepsAlone, selectors }),
+    selected: reselect(),
+    reselect,
     goals: new Set([
       ...tasksOf(plan, steps),
       ...graphs.length > 1 ? graphs.flatMap((graph) => lastServicesOf(plan, graph)) : [],

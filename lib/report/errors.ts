@@ -1,4 +1,5 @@
-import { type Failure, StepError } from "../runners/events.ts";
+import { type Failure } from "../runners/events.ts";
+import { StepError } from "../util/errors.ts";
 import { Phases } from "../runners/phases.ts";
 import { FlowError, messageOf } from "../util/errors.ts";
 import { placeOf, userFrames } from "../util/places.ts";

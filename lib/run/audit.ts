@@ -1,5 +1,6 @@
 import type { Node } from "../graph/node.ts";
-import { closure, type Task } from "../graph/task.ts";
+import { declaredBefore } from "../decide/learned_edges.ts";
+import type { Task } from "../graph/task.ts";
 import type { Accesses } from "../process/strace.ts";
 import { canonical, isOutside } from "../util/paths.ts";
 import { isOutputOf, readDepfiles } from "../decide/discovery.ts";
@@ -57,16 +58,8 @@ export function auditStep(session: Session, task: Task, accesses: Accesses): Fin
   const isOwn = (path: string) => isOutputOf(session, task, path);
   const { declared, discovered } = coveredBy(session, task);
   // An edge that only an earlier depfile has revealed is not there in a fresh checkout.
-  let before: Set<unknown> | undefined;
-  const comesFirst = (node: Node) =>
-    (before ??= closure(
-      [task],
-      (vertex) => [
-        ...vertex.needs,
-        ...vertex.after,
-        ...vertex.guesses.filter((other) => !vertex.learned.includes(other)),
-      ],
-    )).has(plan.taskOf(node));
+  let before: ReadonlySet<unknown> | undefined;
+  const comesFirst = (node: Node) => (before ??= declaredBefore(task)).has(plan.taskOf(node));
 
   const written = files(accesses.written).filter((path) => isProjectFile(path) && !isOwn(path));
   const read = new Set(files(accesses.read));

@@ -1,163 +1,167 @@
+// Runs a step that has to run: prepare, run, collect, record.
+import { discover } from "../decide/discovery.ts";
+import { whyOpaque } from "../decide/explain.ts";
+import type { Assessment } from "../decide/key.ts";
+import { outputsOf } from "../decide/world.ts";
+import type { Task } from "../graph/task.ts";
+import { Attempt } from "../runners/attempt.ts";
+import { type Ending, runnerOf } from "../runners/runner.ts";
+import { type Base, baseOf, type Snapshot } from "../store/states.ts";
+import { messageOf, StepError } from "../util/errors.ts";
+import { Clearing } from "../workspace/clearing.ts";
+import { changedFrom, collect, type Collected } from "../workspace/collect.ts";
 import type { Outputs } from "../workspace/outputs.ts";
-import type { OutputEntry, Result } from "../store/result.ts";
-import { Strays } from "../workspace/strays.ts";
-import { encodeValue, NotPlainError } from "../store/value_codec.ts";
-import { expand } from "../disk/expand.ts";
-import { isExcluded, looksLikeFile } from "../graph/producers.ts";
-import { closure, predecessorsOf, successorsOf, type Task } from "../graph/task.ts";
-import { messageOf } from "../util/errors.ts";
-import { mayEnter } from "../util/glob.ts";
-import { holdsSecret } from "../util/secrets.ts";
-import { sleep } from "../util/timers.ts";
-import { Attempt, executorOf } from "../runners/attempt.ts";
-import { discover, findChangedInput, readDepfiles } from "../decide/discovery.ts";
-import { StepError } from "../runners/events.ts";
-import type { Assessment } from "../decide/rebuilder.ts";
-import { hasRecord, recordStart, recordSuccess } from "./recorder.ts";
+import { clearFor, makeFolders, snapshotOf } from "../workspace/prepare.ts";
+import { noteUnrecorded } from "../workspace/recover.ts";
+import { checkOutputs } from "./check_outputs.ts";
+import { hasRecord } from "./recorder.ts";
 import type { Session } from "./session.ts";
 
-/** Clears the way. Returns what an incremental step keeps of its last run. */
-async function prepareOutputs(session: Session, task: Task, outputs: Outputs): Promise<OutputEntry[]> {
-  if (outputs.specs.length === 0) return [];
-  const last = session.cache.records.lastRun(session.ids.of(task));
-  const kept: OutputEntry[] = [];
-  if (task.node.policy.incremental) {
-    for (const [path, entry] of outputs.leftovers(last)) {
-      if (entry && !await outputs.isForeign(path, entry)) kept.push(entry);
+/** What the run must know of a step that has executed. */
+export interface Executed {
+  /** The files that it read beside its declared inputs. */
+  readonly reads: Iterable<string>;
+  readonly startedAt: number;
+  /** Why its result could not be recorded. */
+  readonly unrecorded?: string;
+}
+
+/** One try at a step. */
+class Execution {
+  readonly #outputs: Outputs;
+  readonly #clearing: Clearing;
+  #before: Snapshot = {};
+  #base: Base | undefined;
+
+  constructor(readonly session: Session, readonly task: Task, readonly assessment: Assessment | undefined) {
+    this.#outputs = outputsOf(session, task);
+    this.#clearing = new Clearing(session.cache, (message) => session.warn(task, message));
+  }
+
+  async #prepare(): Promise<void> {
+    const { session: { cache }, task: { node } } = this;
+    const outputs = this.#outputs;
+    if (outputs.specs.length === 0) return;
+    const last = cache.states.get(outputs.id);
+    this.#base = await clearFor(outputs, this.#clearing, !!node.policy.incremental, baseOf(last));
+    // Where the user has deleted a file, one that they write there later is theirs.
+    for (const { path } of last?.status === "succeeded" ? last.result.outputs : []) {
+      if (!cache.disk.stat(path) && cache.ledger.get(path)) cache.ledger.delete(path);
     }
+    this.#before = await snapshotOf(outputs, true);
   }
-  await outputs.removeLeftovers(last, new Set(kept.map(({ path }) => path)));
-  return kept;
-}
 
-async function awaitOutputs(session: Session, task: Task, outputs: Outputs): Promise<void> {
-  const { disk } = session;
-  const isMissing = (spec: Outputs["specs"][number]) =>
-    spec.isGlob ? expand(disk, spec, task.node.outputExcludes, "outputs").length === 0 : !disk.stat(spec.path);
-  const deadline = performance.now() + (task.node.command ? executorOf(session, task).outputDelay : 0);
-  while (outputs.specs.some(isMissing) && performance.now() < deadline && !session.signal.aborted) {
-    await sleep(100);
-    disk.forget();
+  #collect(attempt: Attempt, hasSucceeded: boolean): Promise<Collected> {
+    const run = { node: this.task.node, before: this.#before, writes: attempt.writes, hasSucceeded };
+    return collect(this.#outputs, this.#clearing, run);
   }
-  for (const spec of outputs.specs.filter(isMissing)) {
-    if (spec.isGlob) session.warn(task, `the output ${spec.path} matches no file`);
-    else throw new StepError(`it did not write its output ${spec.path}`);
-  }
-}
 
-function storedValue(task: Task, value: unknown): Pick<Result, "value"> {
-  try {
-    const text = encodeValue(value, "its value");
-    return holdsSecret(text) ? {} : { value: text };
-  } catch (error) {
-    if (!(error instanceof NotPlainError)) throw error;
-    throw new StepError(
-      `${task.name} is cached, so it must yield plain data, but ${error.message}\n` +
-        "Yield JSON values, undefined, bigint, Date, Map, Set or Uint8Array.",
-    );
-  }
-}
-
-/** An output that looked like a file has no edge to the globs that reach into it, so they may have missed it. */
-function checkFolders({ plan, disk }: Session, task: Task): void {
-  for (const { path, isGlob, isFolder } of task.node.outputs) {
-    if (isGlob || isFolder || disk.stat(path)?.kind !== "folder" || !looksLikeFile(path)) continue;
-    const reachesIn = ({ node }: Task) =>
-      node.inputs.some((spec) => spec.isGlob && mayEnter(spec.path, path)) && !isExcluded(path, node.inputExcludes);
-    const readers = plan.tasks.filter(reachesIn);
-    if (readers.length === 0) continue;
-    const related = closure([task], predecessorsOf).union(closure([task], successorsOf(plan.vertices)));
-    const reader = readers.find((other) => !related.has(other));
-    if (!reader) continue;
-    throw new StepError(
-      `its output ${path} is a folder, which ${reader.name} reads but did not wait for\nDeclare it as "${path}/".`,
-    );
-  }
-}
-
-async function attemptOnce(session: Session, task: Task, outputs: Outputs, assessment: Assessment | undefined) {
-  const { node } = task;
-  const { disk, values, cache: { records } } = session;
-  const id = session.ids.of(task);
-  const kept = await prepareOutputs(session, task, outputs);
-  const strays = new Strays(outputs);
-  await strays.moveAway();
-  const before = outputs.snapshot(kept);
-  const atStart = kept.length > 0 ? outputs.snapshot() : before;
-  await outputs.noteFound(before);
-  const attempt = new Attempt(session, task, node.policy.timeout);
-  const [startedAt, start] = [Date.now(), performance.now()];
-  let ending: Pick<Result, "code" | "value">;
-  let dependencies: string[];
-  try {
-    {
-      using _ = attempt;
-      recordStart(session, task, { owned: kept, unfinished: { token: attempt.token, before } });
-      outputs.makeFolders();
-      if (node.command) ending = { code: await attempt.runCommand(node, executorOf(session, task)) };
-      else {
-        const args = values.argsOf(task);
-        const value = await attempt.call((ctx) => node.behavior.execute(ctx, ...args));
-        disk.forget();
-        ending = assessment ? storedValue(task, value) : {};
-        values.set(task, value);
-      }
-    }
-    await awaitOutputs(session, task, outputs);
-    checkFolders(session, task);
-    dependencies = readDepfiles(session, node);
-    if (node.command && values.isWanted(task)) values.set(task, attempt.valueOfCommand(ending.code!));
-  } catch (error) {
-    disk.forget();
-    // An incremental step would take what it has half written for its last run's work.
+  /**
+   * A step that was stopped may have been in the middle of any file that it had touched, so those go. One that has failed
+   * by itself is trusted with its folders, where an incremental tool keeps its own account, but not with files it names.
+   */
+  async #recordFailure(attempt: Attempt, error: unknown): Promise<void> {
+    const outputs = this.#outputs;
+    const { entries } = await this.#collect(attempt, false);
+    const isTouched = changedFrom(this.#before, outputs);
     const wasStopped = error instanceof StepError && error.wasCut;
-    if (wasStopped || node.policy.incremental) await outputs.discardWrittenSince(atStart, before, wasStopped);
-    if (hasRecord(node)) {
-      const { entries, found } = await outputs.collect(before, false);
-      records.saveLastRun(id, { owned: entries, found, failed: true });
-      await strays.settle(entries);
+    const isWhole = !wasStopped &&
+      !entries.some(({ path, kind }) => kind !== "folder" && outputs.names(path) && isTouched(path));
+    if (wasStopped) {
+      await this.#clearing.remove(new Map([...outputs.own()].filter(([path]) => isTouched(path))));
+      this.#clearing.settle([]);
     }
-    records.commit();
-    throw error;
-  }
-  const millis = performance.now() - start;
-  if (!hasRecord(node)) {
-    if (millis < 1) return;
-    records.updateSummary(id, { millis: Math.ceil(millis) });
-    // It may have run flow, whose records show only after a commit.
-    return void records.commit();
+    this.session.cache.states.fail(outputs.id, this.task.node.policy.incremental && isWhole ? entries : this.#base);
   }
 
-  const { entries, bystanders, found } = await outputs.collect(before, assessment !== undefined);
-  await strays.settle(entries);
-  const discovered = assessment && (await findChangedInput(session, task, assessment) ??
-    await discover(session, task, assessment, { dependencies, bystanders, startedAt }));
-  if (typeof discovered === "string") {
-    session.warn(task, `${discovered}, so the step will run again`);
-  }
-  if (!Array.isArray(discovered) || (!node.command && session.surroundings.code.isStale)) {
-    records.saveLastRun(id, { owned: entries, found });
-    records.updateSummary(id, { millis: Math.ceil(millis) });
-  } else {
+  /** Gives why the result cannot be recorded, if it cannot. */
+  async #recordSuccess(attempt: Attempt, { stored }: Ending, startedAt: number, millis: number) {
+    const { session, task, task: { node }, assessment } = this;
+    const outputs = this.#outputs;
+    const collected = await this.#collect(attempt, true);
+    const { entries, edited, isUnrepeatable } = collected;
+    for (const path of edited.filter((path) => outputs.names(path) && !node.policy.incremental)) {
+      session.warn(task, `${path} was there first, and the step builds on it. If it is generated, delete it once.`);
+    }
+    const opaque = assessment?.ingredients.opaque;
+    if (opaque) session.warn(task, whyOpaque(opaque));
+    const evidence = { reads: attempt.reads, collected, startedAt, finishedAt: session.finishedAt };
+    const discovered = assessment && !opaque ? await discover(session, task, assessment, evidence) : undefined;
+    if (!Array.isArray(discovered) || (!node.command && session.captured.code.isStale)) {
+      session.cache.states.outdate(outputs.id, entries);
+      session.cache.states.summaries.update(outputs.id, { millis: Math.ceil(millis) });
+      return typeof discovered === "string" ? discovered : undefined;
+    }
     const links = outputs.linkedFolders();
     const result = {
       outputs: entries,
       discovered,
       ...links.length > 0 && { links },
-      ...ending,
-      ...attempt.transcript.toStored(),
+      ...!node.policy.incremental && entries.some(({ path }) => !outputs.names(path)) &&
+        { notIncremental: true as const },
+      ...stored,
+      ...attempt.toStored(),
     };
-    recordSuccess(session, task, assessment!, result, { millis, found });
+    const ran = { millis, isUnrepeatable, hasEdited: edited.length > 0 };
+    session.recorder.succeed(task, { assessment: assessment!, result, ran });
   }
-  records.commit();
+
+  async run(): Promise<Executed> {
+    const { session, task, task: { node } } = this;
+    const { records, states } = session.cache;
+    const outputs = this.#outputs;
+    using _ = this.#clearing;
+    await this.#prepare();
+    const attempt = new Attempt(session, task, node.policy.timeout);
+    const [startedAt, start] = [Date.now(), performance.now()];
+    let isNoted = true;
+    try {
+      let ending: Ending;
+      try {
+        {
+          using _ = attempt;
+          const { specs, maker: { outputExcludes } } = outputs;
+          const running = {
+            token: attempt.token,
+            outputs: specs,
+            outputExcludes,
+            before: this.#before,
+            base: this.#base,
+          };
+          isNoted = session.recorder.start(task, running);
+          makeFolders(outputs);
+          ending = await runnerOf(task).run(attempt);
+        }
+        await checkOutputs(session, task, outputs);
+        const value = ending.conclude();
+        if (!node.command || session.values.isWanted(task)) session.values.set(task, value);
+      } catch (error) {
+        if (hasRecord(node)) await this.#recordFailure(attempt, error);
+        throw error;
+      }
+      const millis = performance.now() - start;
+      if (hasRecord(node)) {
+        const unrecorded = await this.#recordSuccess(attempt, ending, startedAt, millis);
+        return { reads: attempt.reads.keys(), startedAt, unrecorded };
+      }
+      if (millis >= 1) states.summaries.update(outputs.id, { millis: Math.ceil(millis) });
+      return { reads: attempt.reads.keys(), startedAt };
+    } finally {
+      // Also for a step without a record: it may have run flow, whose records show only after a commit.
+      const isDue = hasRecord(node) || performance.now() - start >= 1;
+      if (isDue && !records.commit() && !isNoted && session.cache.isWritable && outputs.specs.length > 0) {
+        noteUnrecorded(outputs, startedAt);
+      }
+    }
+  }
 }
 
-/** Runs a step, again after a failure if it says so, and records how it went. A cached step has an `assessment`. */
-export async function execute(session: Session, task: Task, outputs: Outputs, assessment?: Assessment): Promise<void> {
+/** Runs a step, again after a failure if it says so. A cached step has an `assessment`. */
+export async function execute(session: Session, task: Task, assessment?: Assessment): Promise<Executed> {
   const attempts = (task.node.policy.retries ?? 0) + 1;
   for (let attempt = 1;; attempt++) {
     try {
-      return await attemptOnce(session, task, outputs, assessment);
+      return await new Execution(session, task, assessment).run();
     } catch (error) {
       if (attempt === attempts || session.signal.aborted) throw error;
       const message = `${messageOf(error)}; trying again (${attempt + 1} of ${attempts})`;

@@ -1,7 +1,7 @@
+// The values of the steps that have succeeded in a script.
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
 
-/** The values of the steps that have succeeded in a script. */
 export class Memory {
   readonly #entries = new WeakMap<Node, { value: unknown; version: number }>();
   #clock = 0;

@@ -1,17 +1,19 @@
-import { MISSING } from "../store/digests.ts";
-import { Outputs } from "../workspace/outputs.ts";
-import type { Result } from "../store/result.ts";
+// Carries out the decision on one step.
+import { decide, holds } from "../decide/decision.ts";
+import { reasonsFor } from "../decide/explain.ts";
+import { currentFact } from "../decide/facts.ts";
+import type { Assessment } from "../decide/key.ts";
+import { outputsOf } from "../decide/world.ts";
 import type { Task } from "../graph/task.ts";
-import { renderScript } from "../shell/render.ts";
-import { callHook, executorOf } from "../runners/attempt.ts";
-import { type Status, StepError } from "../runners/events.ts";
-import { execute } from "./execute.ts";
-import { explain, whyNeverCached } from "../decide/explain.ts";
-import { assess, type Assessment, freshResult, restorableResults } from "../decide/rebuilder.ts";
-import { adopt } from "./recorder.ts";
-import { isSealed } from "../decide/seal.ts";
+import type { Status } from "../runners/events.ts";
+import { MISSING } from "../store/digests.ts";
+import type { Result } from "../store/result.ts";
+import { messageOf, StepError } from "../util/errors.ts";
+import { Clearing } from "../workspace/clearing.ts";
+import { snapshotOf } from "../workspace/prepare.ts";
+import { restore } from "../workspace/restore.ts";
+import { execute, type Executed } from "./execute.ts";
 import type { Session } from "./session.ts";
-import { fetchResult } from "./sharing.ts";
 import type { Slot } from "./slots.ts";
 
 export interface Outcome {
@@ -19,58 +21,7 @@ export interface Outcome {
   readonly reasons?: readonly string[];
   /** When it began to execute, after any wait for a slot. */
   readonly startedAt?: number;
-}
-
-export function outputsOf(session: Session, task: Task): Outputs {
-  return new Outputs(session.cache, task.node, (message) => session.warn(task, message));
-}
-
-/** A command step's text. A value that is not known shows as `<its step>`. */
-export function commandOf(session: Session, { node }: Task): string | undefined {
-  return node.command && renderScript(node.command.template, session.values.fillingOf(node, true));
-}
-
-export function mayUseCache(session: Session, { node }: Task): boolean {
-  return node.isCached && !session.options.force && (node.command !== undefined || !session.surroundings.code.isStale);
-}
-
-/** The check that needs no waiting, no hashing and no job slot. */
-export function isFreshAtAGlance(session: Session, task: Task): boolean {
-  const { values, options: { memory, force } } = session;
-  if (memory?.holds(task) && !force) {
-    values.set(task, memory.get(task.node));
-    return true;
-  }
-  try {
-    if (!mayUseCache(session, task) || task.node.behavior.exists || !isSealed(session, task)) return false;
-  } catch {
-    return false; // The full check meets the same fault, and reports it.
-  }
-  if (!values.isWanted(task)) return true;
-  const result = session.cache.records.lastRun(session.ids.of(task))?.success?.result;
-  if (!result || !values.canUse(task, result)) return false;
-  values.takeFrom(task, result);
-  return true;
-}
-
-/** Asks a step whether its result is there already, and if so takes its value. */
-export async function alreadyExists(session: Session, task: Task): Promise<boolean> {
-  const { behavior } = task.node;
-  const args = session.values.argsOf(task);
-  if (!await callHook(session, task, (ctx) => behavior.exists!(ctx, ...args))) return false;
-  session.values.set(
-    task,
-    behavior.existing && await callHook(session, task, (ctx) => behavior.existing!(ctx, ...args)),
-  );
-  return true;
-}
-
-export async function reasonsFor(session: Session, task: Task, assessment: Assessment | undefined): Promise<string[]> {
-  if (task.node.behavior.exists) return ["its result does not exist"];
-  if (!assessment) return [whyNeverCached(task.node)];
-  if (session.options.force) return ["the cache is not to be used"];
-  const reasons = await explain(session, task, assessment);
-  return reasons.length > 0 ? reasons : ["its inputs come in another order, or its code changed while it was loading"];
+  readonly executed?: Executed;
 }
 
 function checkInputsExist({ node }: Task, { sightings }: Assessment): void {
@@ -81,8 +32,29 @@ function checkInputsExist({ node }: Task, { sightings }: Assessment): void {
   }
 }
 
-async function restoreFrom(session: Session, task: Task, assessment: Assessment, outputs: Outputs, result: Result) {
-  if (!await adopt(session, task, assessment, outputs, result)) return false;
+/** Puts a stored result in place and records that. False if it cannot be done. */
+async function restoreFrom(session: Session, task: Task, assessment: Assessment, result: Result): Promise<boolean> {
+  const { records, states } = session.cache;
+  const outputs = outputsOf(session, task);
+  // After a crash, a file that the step names is known again by that name. One in a folder or glob would not be.
+  const isOpenSet = result.outputs.some(({ path }) => !outputs.names(path));
+  if (isOpenSet) {
+    const { specs, maker: { outputExcludes } } = outputs;
+    states.start(outputs.id, { token: "", outputs: specs, outputExcludes, before: await snapshotOf(outputs, false) });
+    records.commit();
+  }
+  using clearing = new Clearing(session.cache, (message) => session.warn(task, message));
+  const isRestored = await restore(outputs, clearing, result).catch((error) => {
+    session.warn(task, `its outputs could not be restored (${messageOf(error)})`);
+    return false;
+  });
+  const { last } = assessment;
+  const isAsRecorded = !isOpenSet && last?.status === "succeeded" && last.result === result;
+  if (!isRestored) states.fail(outputs.id);
+  else if (isAsRecorded) session.recorder.unsealed.add(task);
+  else session.recorder.succeed(task, { assessment, result });
+  records.commitIfDue();
+  if (!isRestored) return false;
   for (const [stream, text] of result.log) {
     session.emit({ type: "output", task, stream, bytes: Uint8Array.fromBase64(text) });
   }
@@ -90,35 +62,50 @@ async function restoreFrom(session: Session, task: Task, assessment: Assessment,
   return true;
 }
 
+/** Brings a result that fits from the remote cache into the local one. The step's slot is free meanwhile. */
+async function fetchResult(session: Session, task: Task, assessment: Assessment, slot: Slot) {
+  const { cache, options: { remote } } = session;
+  if (!remote?.isUp || !cache.isWritable) return undefined;
+  const outputs = outputsOf(session, task);
+  // A file that the step left alone counts as there.
+  const isComplete = ({ outputs: entries, discovered }: Result) => {
+    const paths = new Set([...entries.map(({ path }) => path), ...discovered.map(([, name]) => name)]);
+    return outputs.specs.every(({ path, isGlob }) => isGlob || paths.has(path));
+  };
+  const result = await slot.without(() =>
+    remote.download(cache, assessment.key, {
+      formats: task.node.command ? [1] : [1, 2],
+      isSafe: (offered) => outputs.covers(offered) && isComplete(offered),
+      fits: async (offered) => outputs.canReach(offered) && await holds(session, task, assessment, offered),
+      rediscover: ([kind, name]) => currentFact(session, task, kind, name),
+    })
+  );
+  if (result) cache.results.save(assessment.key, result);
+  return result;
+}
+
 /** Brings one step up to date, by the cheapest way that is right. */
 export async function perform(session: Session, task: Task, slot: Slot): Promise<Outcome> {
-  const { node } = task;
-  if (node.behavior.exists && await alreadyExists(session, task)) return { status: "fresh" };
-  const assessment = node.isCached ? await assess(session, task) : undefined;
-  if (assessment) checkInputsExist(task, assessment);
-  const usesCache = assessment && mayUseCache(session, task) && !node.behavior.exists;
-  const fresh = usesCache && await freshResult(session, task, assessment);
-  if (fresh) {
-    session.values.takeFrom(task, fresh);
+  const decision = await decide(session, task);
+  const { assessment } = decision;
+  if (decision.action === "fresh") {
+    if (decision.result) session.values.takeFrom(task, decision.result);
+    if (assessment?.seal?.seal) session.cache.states.summaries.update(session.ids.of(task), assessment.seal);
     session.cache.records.commitIfDue();
     return { status: "fresh" };
   }
-
+  if (assessment) checkInputsExist(task, assessment);
   const reasons = session.options.explain ? await reasonsFor(session, task, assessment) : undefined;
-  const outputs = outputsOf(session, task);
-  const { remote, jobserver } = session.options;
-  if (usesCache) {
-    for await (const result of restorableResults(session, task, assessment, outputs)) {
-      if (await restoreFrom(session, task, assessment, outputs, result)) return { status: "restored", reasons };
-    }
-    const result = remote && await fetchResult(session, task, assessment, outputs, slot);
-    if (result && await restoreFrom(session, task, assessment, outputs, result)) return { status: "restored", reasons };
-  }
+  const stored = decision.action === "restore"
+    ? decision.result
+    : decision.mayFetch && await fetchResult(session, task, assessment!, slot);
+  if (stored && await restoreFrom(session, task, assessment!, stored)) return { status: "restored", reasons };
 
-  using _tokens = jobserver && !executorOf(session, task).isRemote ? await jobserver.take(node.policy.cpus ?? 1) : null;
+  const { jobserver } = session.options;
+  const sharesSlots = jobserver && !session.executorOf(task).isRemote;
+  using _tokens = sharesSlots ? await jobserver.take(task.node.policy.cpus ?? 1) : null;
   if (!session.mayStart) return { status: "skipped" };
   const startedAt = performance.now();
-  session.emit({ type: "start", task, command: commandOf(session, task), reasons });
-  await execute(session, task, outputs, assessment);
-  return { status: "ran", startedAt };
+  session.emit({ type: "start", task, command: session.values.commandOf(task), reasons });
+  return { status: "ran", startedAt, executed: await execute(session, task, assessment) };
 }

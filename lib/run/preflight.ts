@@ -1,6 +1,6 @@
+// What is checked and put in order before the first step is looked at.
 import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
-import { addDiscoveredEdges } from "../graph/plan.ts";
 import { isExcluded, Producers } from "../graph/producers.ts";
 import type { Task } from "../graph/task.ts";
 import { stopTree } from "../process/tree.ts";
@@ -12,26 +12,22 @@ import { childOf, parentOf } from "../util/paths.ts";
 import { cite } from "../util/places.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { callHook, tokenPrefixOf } from "../runners/attempt.ts";
-import { discoveredFilesOf } from "../decide/seal.ts";
+import { outputsOf } from "../decide/world.ts";
+import type { Cache } from "../store/cache.ts";
+import { fingerprintOf } from "../store/fingerprint.ts";
+import { recoverKilled, recoverUnrecorded } from "../workspace/recover.ts";
 import type { Session } from "./session.ts";
 import { ifKnown } from "../decide/values.ts";
 
 /** The outputs of steps that have run here and have no part in this run. One that `isGone` cannot be called for. */
-function absentProducers({ cache: { records }, environment, ids, plan, disk }: Session) {
+function absentProducers({ cache: { states: { summaries }, origins }, environment, ids, plan, disk }: Session) {
   if (environment.builders.size === 0) return undefined;
-  const present = plan.declared.reduce((count, node) => count + Number(records.summaries.has(ids.of({ node }))), 0);
-  if (present === records.summaries.size) return undefined;
-  const called = new Set([...plan.namespaces.keys()].map((scope) => scope.exportName));
-  // A builder that takes arguments may be called with others elsewhere.
-  const varied = new Set(
-    [...plan.namespaces.keys()].filter(({ args }) => args.length > 0).map((scope) => scope.exportName),
-  );
-  const absent = records.originsExcept(ids.all).filter(({ builder }) => !varied.has(builder))
-    .map((origin) => ({
-      ...origin,
-      outputExcludes: NONE,
-      isGone: !environment.builders.has(origin.builder) || called.has(origin.builder),
-    }));
+  const present = plan.declared.reduce((count, node) => count + Number(summaries.has(ids.of({ node }))), 0);
+  if (present === summaries.size) return undefined;
+  const absent = origins.except(ids.all, "with outputs").flatMap((origin) => {
+    const lives = ids.livesElsewhere(origin);
+    return lives === undefined ? [] : [{ ...origin, outputExcludes: NONE, isGone: !lives }];
+  });
   return absent.length > 0 ? new Producers(absent, (path) => disk.follow(path)?.kind === "folder") : undefined;
 }
 
@@ -39,8 +35,8 @@ function absentProducers({ cache: { records }, environment, ids, plan, disk }: S
 function isLeftBehind({ cache, disk, plan }: Session, id: string, path: string): boolean {
   const stat = disk.stat(path);
   if (!stat || plan.producers.holding(path).length > 0) return false;
-  const entry = cache.records.lastRun(id)?.owned.find((other) => other.path === path);
-  return entry?.kind === stat.kind && (entry.kind !== "file" || entry.size === stat.size);
+  const { step, entry } = cache.ledger.get(path) ?? {};
+  return step === id && entry?.kind === stat.kind && (entry.kind !== "file" || entry.size === stat.size);
 }
 
 export function checkInputs(session: Session): void {
@@ -48,7 +44,7 @@ export function checkInputs(session: Session): void {
   const absent = absentProducers(session);
   const advice = ({ name, builder }: { name: string; builder: string }) =>
     `was last written by ${name}, which is not in this run. Call ${builder.split(":").at(-1)}() in this graph`;
-  for (const task of session.options.focus ?? session.options.selected) {
+  for (const task of session.options.focus ?? session.selected) {
     for (const path of task.sources) {
       const producer = absent?.touching(path).find(({ node }) => !node.isGone)?.node;
       if (disk.stat(path)) {
@@ -79,7 +75,8 @@ export function checkInputs(session: Session): void {
       if (left) {
         session.warn(
           task,
-          `the input ${path} takes in ${left.spec.path}, which a step left that is not in this graph now`,
+          `the input ${path} takes in ${left.spec.path}, which a step left that is not in this graph now. ` +
+            "`flow delete --stale` removes it.",
         );
       }
     }
@@ -105,7 +102,7 @@ export async function recallValues(session: Session, users: readonly Task[], wil
   }
   for (const task of [...needed].sort((a, b) => a.index - b.index)) {
     const { node } = task;
-    const result = node.isCached && session.cache.records.lastRun(session.ids.of(task))?.success?.result;
+    const result = node.isCached && session.cache.states.successOf(session.ids.of(task))?.result;
     if (memory?.has(node)) values.set(task, memory.get(node));
     else if (result && values.canUse(task, result)) values.takeFrom(task, result);
     else if (node.behavior.existing) {
@@ -127,7 +124,7 @@ export function mustRunFirst(user: Task, source: Task, what: string): FlowError 
 
 /** Refuses a selection that leaves out a step whose value or files are needed and are not there. */
 async function checkUnselected(session: Session): Promise<void> {
-  const { options: { selected }, plan, disk, values, isSelected } = session;
+  const { selected, plan, disk, values, isSelected } = session;
   if (selected.length === plan.tasks.length) return;
   await recallValues(session, selected, isSelected);
   const asked = new Set<Task>();
@@ -142,35 +139,41 @@ async function checkUnselected(session: Session): Promise<void> {
     }
     for (const source of task.needs) {
       if (isSelected(source) || source.node.outputs.length === 0) continue;
-      const last = session.cache.records.lastRun(session.ids.of(source));
+      const status = session.cache.states.get(session.ids.of(source))?.status;
       const isMissing = source.node.outputs.some(({ path, isGlob }) => !isGlob && !disk.stat(path));
-      if (isMissing || last?.failed || last?.unfinished) throw mustRunFirst(task, source, "the outputs of");
+      if (isMissing || status === "failed" || status === "running") throw mustRunFirst(task, source, "the outputs of");
     }
   }
 }
 
-/** A command that outlived a killed run may still be writing its outputs. */
-export async function stopOrphans(session: Session): Promise<void> {
-  const { records, isNested, isWritable } = session.cache;
-  if (isNested || !isWritable) return;
-  await Promise.all(
-    records.unfinishedTokens().map(async (token) => {
-      if (token.startsWith(tokenPrefixOf(session))) await stopTree(undefined, token);
-      records.forgetToken(token);
-      session.disk.forget();
-    }),
+/** Stops the commands that have outlived a killed run, and notes what they left. */
+export async function recoverFromKills(cache: Cache): Promise<void> {
+  // Inside a run, the steps that are marked as running still are.
+  const killed = cache.isWritable && !cache.isNested ? cache.states.running() : [];
+  if (killed.length === 0) return;
+  const tokens = killed.map(([, { token }]) => token).filter((token) =>
+    token.startsWith(tokenPrefixOf(cache.disk.root))
   );
+  await Promise.all(tokens.map((token) => stopTree(undefined, token)));
+  cache.disk.forget();
+  for (const [id, state] of killed) await recoverKilled(cache, id, state);
+  cache.records.commit();
 }
 
-export function addDiscovered(session: Session): void {
-  addDiscoveredEdges(session.plan, (task) => discoveredFilesOf(session, task, ["depfile", "module", "program"]));
+export async function recover(session: Session): Promise<void> {
+  const { cache, plan, ids } = session;
+  await recoverFromKills(cache);
+  if (!cache.isWritable || !cache.records.isOnDisk) return;
+  recoverUnrecorded(cache, (fingerprint) => {
+    const task = plan.tasks.find((task) => fingerprintOf(ids.of(task)) === fingerprint);
+    return task && outputsOf(session, task);
+  });
 }
 
 /** What every kind of run does before it looks at the first step. */
 export async function checkBeforeRun(session: Session): Promise<void> {
-  await stopOrphans(session);
-  addDiscovered(session);
-  await session.surroundings.loadCode();
+  await recover(session);
+  await session.captured.loadCode(session.plan.tasks);
   checkInputs(session);
   await checkUnselected(session);
 }

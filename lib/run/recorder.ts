@@ -1,116 +1,99 @@
-import type { Outputs } from "../workspace/outputs.ts";
-import { restore } from "../workspace/restore.ts";
-import type { LastRun, Result } from "../store/result.ts";
+// Stores how far a step has come. store/states.ts has the transitions; this adds all that goes with each.
+import { isShared, takesEarlierResults } from "../decide/decision.ts";
+import { writerOf } from "../decide/ids.ts";
+import type { Assessment } from "../decide/key.ts";
+import { summarize } from "../decide/seal.ts";
 import type { Node } from "../graph/node.ts";
-import type { Scope } from "../graph/scope.ts";
 import type { Task } from "../graph/task.ts";
-import { remember } from "../util/collections.ts";
-import { messageOf } from "../util/errors.ts";
-import { StepError } from "../runners/events.ts";
-import { writerOf } from "../decide/identities.ts";
-import { type Assessment, takesEarlierResults } from "../decide/rebuilder.ts";
-import { noteDiscovered } from "../decide/seal.ts";
-import type { Session } from "./session.ts";
-import { isShared } from "./sharing.ts";
-
-/** The call of the exported builder that a step is in, or else the module level. */
-function builderOf({ scope }: Node): Scope {
-  while (scope.caller && scope.exportName === undefined) scope = scope.caller;
-  return scope;
-}
-
-/** The families and builders whose former steps a run has forgotten. */
-const swept = new WeakMap<Session, Set<string>>();
-
-/** Erases the records that a step without outputs had under other ids, since its run makes them untrue. */
-function forgetFormerSelves(session: Session, task: Task): void {
-  const { ids, cache: { records } } = session;
-  const done = remember(swept, session, () => new Set<string>());
-  const isFirst = (name: string) => done.size < done.add(name).size;
-  const [family, { exportName, args }] = [ids.familyOf(task), builderOf(task.node)];
-  const former = [
-    ...records.idsWithoutOutputs("name", task.name),
-    ...isFirst(family) ? records.idsStartingWith(family) : [],
-    // An edit can change both a step's name and its family. What its builder no longer declares may be that step.
-    ...exportName && args.length === 0 && isFirst(exportName) ? records.idsWithoutOutputs("builder", exportName) : [],
-  ];
-  for (const id of former) if (!ids.all.has(id)) records.forgetStep(id);
-}
+import type { Origin } from "../store/origins.ts";
+import type { RemoteCache } from "../store/remote/remote_cache.ts";
+import type { Result } from "../store/result.ts";
+import type { Running } from "../store/states.ts";
+import { StepError } from "../util/errors.ts";
+import { redact } from "../util/secrets.ts";
+import type { World } from "../decide/world.ts";
 
 export function hasRecord({ namesFiles, policy }: Node): boolean {
   return namesFiles || policy.cache === true;
 }
 
-/** Replaces a step's last run before it acts, so that no crash can leave a record that it has made untrue. */
-export function recordStart(session: Session, task: Task, run: LastRun | undefined): void {
-  const { node } = task;
-  const { records, stamps, isWritable } = session.cache;
-  const hadSuccess = node.outputs.length === 0 && hasRecord(node) && records.lastRun(session.ids.of(task))?.success;
-  if (hasRecord(node)) records.saveLastRun(session.ids.of(task), run);
-  if (hasRecord(node) && node.outputs.length === 0) forgetFormerSelves(session, task);
-  if (node.policy.writes) stamps.renew(writerOf(node), node.policy.writes);
-  if (!hasRecord(node) && !node.policy.writes) return;
-  if (!records.commit() && isWritable && records.isOnDisk && (hadSuccess || node.policy.writes)) {
+export interface Success {
+  readonly assessment: Assessment;
+  readonly result: Result;
+  /** Absent where the result was restored. */
+  readonly ran?: { readonly millis: number; readonly isUnrepeatable: boolean; readonly hasEdited: boolean };
+}
+
+export class Recorder {
+  /** Steps that were recorded in this run, and have no seal yet. */
+  readonly unsealed = new Set<Task>();
+  #absent: Origin[] | undefined;
+
+  constructor(readonly world: World, readonly remote: RemoteCache | undefined) {}
+
+  /**
+   * A step without outputs is fresh while it was the last to do its job. Its id changes with its files and its text, so
+   * its run erases each step that is not in the graph and that it may be another version of.
+   */
+  #forgetFormerSelves(task: Task): void {
+    const { ids, cache } = this.world;
+    const { id, name, builder, target, shape } = ids.originOf(task);
+    const family = id.replace(/\d+$/, "");
+    const isFormer = (other: Origin) =>
+      other.shape === shape || other.name === redact(name) || other.id.startsWith(family) ||
+      (builder !== "" && (other.builder === builder || other.target === target));
+    this.#absent = (this.#absent ?? cache.origins.except(ids.all, "without outputs"))
+      .filter((other) => !isFormer(other) || cache.forgetStep(other.id));
+  }
+
+  /**
+   * Commits, before a step acts, all that its action will make untrue. With `running` it is about to run, and without,
+   * to be undone. Gives whether that has reached the disk.
+   */
+  start(task: Task, running?: Omit<Running, "status">): boolean {
+    const { node } = task;
+    const { ids, cache: { records, states, origins, stamps, isWritable } } = this.world;
+    if (!hasRecord(node) && !node.policy.writes) return true;
+    const id = ids.of(task);
+    const hadEffect = node.policy.writes || (node.outputs.length === 0 && states.successOf(id));
+    if (hasRecord(node)) {
+      if (running) states.start(id, running);
+      else if (states.get(id)) states.outdate(id);
+      origins.save(ids.originOf(task));
+      if (node.outputs.length === 0) this.#forgetFormerSelves(task);
+    }
+    if (node.policy.writes) stamps.renew(writerOf(node), node.policy.writes);
+    if (records.commit()) return true;
+    if (!isWritable || !records.isOnDisk || !hadEffect) return false;
     throw new StepError(".flowcache cannot be written, so it would go on saying that this step is up to date");
   }
-}
 
-/** Without `millis`, the result was restored. */
-export function recordSuccess(
-  session: Session,
-  task: Task,
-  assessment: Assessment,
-  result: Result,
-  { millis, found }: { millis?: number; found?: LastRun["found"] } = {},
-) {
-  const { records } = session.cache;
-  const { key, facts, last } = assessment;
-  const id = session.ids.of(task);
-  if (last?.success) records.markUsed(last.success.key, last.success.result);
-  records.saveLastRun(id, { owned: result.outputs, found, success: { key, facts, result } });
-  records.saveOrigin({
-    id,
-    name: task.name,
-    builder: builderOf(task.node).exportName ?? "",
-    outputs: task.node.outputs,
-  });
-  noteDiscovered(session, task, result.discovered, millis);
-  if (millis === undefined) records.markUsed(key, result);
-  else if (takesEarlierResults(task.node)) {
-    records.saveResult(key, result);
-    if (isShared(task.node)) session.options.remote?.upload(session.cache, key, result);
-  }
-  session.unsealed.push(task);
-}
-
-/** Puts a stored result in place and records that. False if it cannot be done. */
-export async function adopt(session: Session, task: Task, assessment: Assessment, outputs: Outputs, result: Result) {
-  const { records } = session.cache;
-  const id = session.ids.of(task);
-  const last = records.lastRun(id);
-  // What is gone from the disk needs no copy any more.
-  const kept = last?.found?.filter(([path]) => session.disk.stat(path));
-  const found = kept?.length ? kept : undefined;
-  const hasOpenSet = result.outputs.some((entry) => entry.kind === "folder") ||
-    outputs.specs.some((spec) => spec.isGlob);
-  if (hasOpenSet) {
-    const owned = last?.owned ?? [];
-    records.saveLastRun(id, {
-      owned,
-      found,
-      unfinished: last?.unfinished ?? { token: "", before: outputs.snapshot(owned) },
+  succeed(task: Task, { assessment: { key, facts, last }, result, ran }: Success): void {
+    const { ids, cache, cache: { states, results } } = this.world;
+    const id = ids.of(task);
+    if (last?.status === "succeeded") results.markUsed(last.key, last.result);
+    states.succeed(id, { key, facts, result, isUnrepeatable: ran?.isUnrepeatable || undefined });
+    states.summaries.update(id, {
+      discovered: summarize(result.discovered),
+      ...ran && { millis: Math.ceil(ran.millis) },
     });
-    records.commit();
+    this.unsealed.add(task);
+    if (!ran) {
+      results.markUsed(key, result);
+      cache.origins.save(ids.originOf(task));
+    } else if (takesEarlierResults(task.node) && !ran.isUnrepeatable) {
+      results.save(key, result);
+      // What a file held before the step edited it is in no fact.
+      if (isShared(this.world, task) && !ran.hasEdited) this.remote?.upload(cache, key, result);
+    }
   }
-  const isRestored = await restore(outputs, result, last).catch((error) => {
-    session.warn(task, `its outputs could not be restored (${messageOf(error)})`);
-    return false;
-  });
-  const isAsRecorded = !hasOpenSet && last?.success?.key === assessment.key &&
-    last.success.result === result;
-  if (isRestored && isAsRecorded) session.unsealed.push(task);
-  else if (isRestored) recordSuccess(session, task, assessment, result, { found });
-  else records.saveLastRun(id, { owned: [...last?.owned ?? [], ...result.outputs], found });
-  records.commitIfDue();
-  return isRestored;
+
+  /** Takes back a success that has turned out to be none. */
+  retract(task: Task): void {
+    const { ids, cache: { states, results } } = this.world;
+    const success = states.successOf(ids.of(task));
+    if (!success) return;
+    results.delete(success.key);
+    states.fail(ids.of(task));
+  }
 }

@@ -1,13 +1,20 @@
-import { RUNS_VARIABLE } from "../store/lock.ts";
+// Brings the selected steps up to date, and keeps count.
+import { freshResult, isPlainlyFresh } from "../decide/decision.ts";
+import { type Forecast, forecastOf } from "../decide/forecast.ts";
+import { assess } from "../decide/key.ts";
 import type { Task } from "../graph/task.ts";
-import { nextTurn } from "../util/timers.ts";
 import { callHook } from "../runners/attempt.ts";
 import type { Counts, Failure, Status } from "../runners/events.ts";
-import { commandOf, isFreshAtAGlance, perform } from "./perform.ts";
+import { exportRunId } from "../store/lock.ts";
+import { FlowError, messageOf } from "../util/errors.ts";
+import { cite } from "../util/places.ts";
+import { nextTurn } from "../util/timers.ts";
+import { expireSaved } from "../workspace/saved.ts";
+import { agendaOf, expectedMillis } from "./agenda.ts";
+import { type Outcome, perform } from "./perform.ts";
 import { checkBeforeRun } from "./preflight.ts";
-import { expectedMillis } from "./priorities.ts";
-import { assess, freshResult } from "../decide/rebuilder.ts";
-import { Scheduler, type Worker } from "./scheduler.ts";
+import { Scheduler, type Verdict, type Worker } from "./scheduler.ts";
+import { SecondTurns } from "./second_turns.ts";
 import type { ServiceKeeper } from "./service_keeper.ts";
 import type { Session } from "./session.ts";
 import type { Slot } from "./slots.ts";
@@ -24,7 +31,7 @@ const LONGEST_TURN_MS = 10;
 
 export function failureOf(session: Session, task: Task, cause: unknown): Failure {
   try {
-    return { task, cause, args: session.values.knownArgsOf(task), command: commandOf(session, task) };
+    return { task, cause, args: session.values.knownArgsOf(task), command: session.values.commandOf(task) };
   } catch {
     return { task, cause, args: [] }; // Resolving them is what failed.
   }
@@ -34,7 +41,7 @@ export function failureOf(session: Session, task: Task, cause: unknown): Failure
 export async function setUp(session: Session): Promise<Failure | undefined> {
   if (session.isSetUp) return undefined;
   session.isSetUp = true;
-  for (const task of session.options.selected) {
+  for (const task of session.selected) {
     const { behavior } = task.node;
     if (!behavior.setup || (session.options.memory?.holds(task) && !session.options.force)) continue;
     try {
@@ -50,13 +57,23 @@ class Run implements Worker {
   readonly failures: Failure[] = [];
   #keeper: ServiceKeeper | undefined;
   #turnStart = performance.now();
+  readonly #scheduler: Scheduler;
+  readonly #secondTurns: SecondTurns;
+  /** Steps that have run, and have another turn to come. */
+  readonly #ranBefore = new Map<Task, number>();
+  /** How each step that has done work ended. */
+  readonly #statuses = new Map<Task, Status>();
 
   constructor(readonly session: Session) {
+    this.#scheduler = new Scheduler(agendaOf(session), this);
+    this.#secondTurns = new SecondTurns(session, this.#scheduler);
     session.onLateFailure = (task, cause) => this.#failLate(task, cause);
   }
 
   finish(task: Task, status: Status, millis: number, extra?: { failure?: Failure; reasons?: readonly string[] }) {
     const { session } = this;
+    if (status === "fresh" && this.#ranBefore.has(task)) [status, millis] = ["ran", this.#ranBefore.get(task)!];
+    if (status !== "fresh") this.#statuses.set(task, status);
     this.counts[status]++;
     if (status !== "failed" && status !== "skipped" && session.options.memory && !task.node.command?.service) {
       session.options.memory.set(task.node, session.values.of(task.node), status !== "fresh");
@@ -83,11 +100,13 @@ class Run implements Worker {
     if (session.finishedAt.has(task.node)) {
       [this.counts.ran, this.counts.failed] = [this.counts.ran - 1, this.counts.failed + 1];
     }
-    if (task.node.isCached && session.cache.isOpen) session.cache.records.retract(session.ids.of(task));
+    if (task.node.isCached && session.cache.isOpen) session.recorder.retract(task);
   }
 
-  glance(task: Task): boolean {
-    if (!isFreshAtAGlance(this.session, task)) return false;
+  settlesAtOnce(task: Task): boolean {
+    const { session, session: { options: { memory } } } = this;
+    if (memory?.holds(task) && !session.force) session.values.set(task, memory.get(task.node));
+    else if (!isPlainlyFresh(session, task)) return false;
     this.finish(task, "fresh", 0);
     return true;
   }
@@ -102,17 +121,28 @@ class Run implements Worker {
     this.#turnStart = performance.now();
   }
 
-  async perform(task: Task, slot: Slot): Promise<Status> {
+  #conclude(task: Task, { status, reasons, executed }: Outcome, millis: number): Verdict {
+    if (status === "skipped") return "skipped";
+    if (executed) this.#secondTurns.noteRun(task);
+    if (executed && this.#secondTurns.hasReadTooEarly(task, executed)) {
+      this.#ranBefore.set(task, millis);
+      return "again";
+    }
+    if (executed?.unrecorded) this.session.warn(task, `${executed.unrecorded}, so the step will run again`);
+    this.finish(task, status, millis, { reasons });
+    return "done";
+  }
+
+  async perform(task: Task, slot: Slot): Promise<Verdict> {
     await this.#yieldIfDue();
     const start = performance.now();
     try {
       if (task.node.command?.service) {
         await this.#keeper!.start(task);
-        return "ran";
+        return "done";
       }
-      const { status, reasons, startedAt } = await perform(this.session, task, slot);
-      if (status !== "skipped") this.finish(task, status, performance.now() - (startedAt ?? start), { reasons });
-      return status;
+      const outcome = await perform(this.session, task, slot);
+      return this.#conclude(task, outcome, performance.now() - (outcome.startedAt ?? start));
     } catch (cause) {
       this.fail(task, cause, performance.now() - start);
       return "failed";
@@ -124,19 +154,34 @@ class Run implements Worker {
     const { session } = this;
     const { cache } = session;
     if (!cache.isOpen) return;
-    for (const task of cache.isWritable ? session.unsealed : []) {
+    for (const task of cache.isWritable ? session.recorder.unsealed : []) {
       await this.#yieldIfDue();
       if (session.signal.aborted) break;
-      await assess(session, task).then((assessment) => freshResult(session, task, assessment)).catch(() => {});
+      const assessment = await assess(session, task).catch(() => undefined);
+      if (assessment?.seal?.seal && await freshResult(session, task, assessment).catch(() => undefined)) {
+        cache.states.summaries.update(session.ids.of(task), assessment.seal);
+      }
       cache.records.commitIfDue();
     }
-    if (this.counts.ran + this.counts.restored + this.counts.failed > 0) await cache.keepUnderLimit();
+    if (this.#statuses.size > 0 && cache.isWritable && !cache.isNested && cache.records.commit()) {
+      await this.#tidyCache();
+    }
     cache.close();
+  }
+
+  async #tidyCache(): Promise<void> {
+    const { cache, emit } = this.session;
+    try {
+      for (const message of expireSaved(cache)) emit({ type: "log", level: "warn", message });
+      if (cache.mayBeTooLarge) (await import("../store/upkeep.ts")).shrinkToFit(cache);
+    } catch (error) {
+      cache.warn(`.flowcache could not be cleaned up (${messageOf(error)})`);
+    }
   }
 
   async run(): Promise<void> {
     const { session } = this;
-    const { selected } = session.options;
+    const { selected } = session;
     const failure = await setUp(session);
     if (failure) {
       this.fail(failure.task, failure.cause, 0);
@@ -146,36 +191,34 @@ class Run implements Worker {
     if (selected.some(({ node }) => node.command?.service)) {
       this.#keeper = new (await import("./service_keeper.ts")).ServiceKeeper(session, this);
     }
-    await new Scheduler(session, this).run();
+    await this.#scheduler.run();
+    const undone = session.mayStart && this.failures.length === 0 ? this.#secondTurns.findUndone() : undefined;
+    for (const task of undone ?? []) this.counts[this.#statuses.get(task) ?? "fresh"]--;
+    if (undone?.size) await this.#scheduler.run(undone);
     await session.options.remote?.drain();
     await this.#closeCache();
     await this.#keeper?.windUp(this.failures.length > 0);
   }
 }
 
-/** Lets a flow that a function step starts know that it is inside this run. */
-function exportRunIds(session: Session): Disposable {
-  const previous = Deno.env.get(RUNS_VARIABLE);
-  const hasFunctions = session.options.selected.some(({ node }) => !node.command);
-  if (hasFunctions) Deno.env.set(RUNS_VARIABLE, [previous, session.runIds.at(-1)].filter(Boolean).join(" "));
-  return {
-    [Symbol.dispose]() {
-      const rest = Deno.env.get(RUNS_VARIABLE)?.split(" ").filter((id) => id !== session.runIds.at(-1)).join(" ");
-      if (hasFunctions && rest) Deno.env.set(RUNS_VARIABLE, rest);
-      else if (hasFunctions) Deno.env.delete(RUNS_VARIABLE);
-    },
-  };
-}
-
-/** Brings the selected steps up to date. It throws only for faults that are found before any step starts. */
+/** It throws only for faults that are found before any step starts. */
 export async function runSelected(session: Session): Promise<RunReport> {
   await checkBeforeRun(session);
-  using _ = exportRunIds(session);
-  const { emit, jobs, options: { selected } } = session;
+  const { emit, jobs, selected } = session;
+  // A flow that a function step starts must know that it is inside this run.
+  using _ = selected.some(({ node }) => !node.command) ? exportRunId(session.runIds.at(-1)!) : undefined;
   emit({ type: "begin", tasks: selected, jobs, expectedMillis: (task) => expectedMillis(session, task) });
   const run = new Run(session);
   await run.run();
   const report = { counts: run.counts, failures: run.failures, interrupted: session.signal.aborted };
   emit({ type: "end", ...report, millis: performance.now() - session.startedAt });
   return report;
+}
+
+/** Says what a run would do, and changes nothing. It calls `setup` and `exists`, but no step's `execute`. */
+export async function forecast(session: Session): Promise<Forecast[]> {
+  await checkBeforeRun(session);
+  const failure = await setUp(session);
+  if (failure) throw new FlowError(`the setup of a step failed: ${messageOf(failure.cause)}${cite(failure.task.node)}`);
+  return await forecastOf(session, session.selected);
 }

@@ -1,19 +1,39 @@
+// Decides what may start. It knows nothing of files, or of whether a step must run.
 import { closure, isTask, predecessorsOf, successorsOf, type Task, type Vertex } from "../graph/task.ts";
+import { NONE, pushTo } from "../util/collections.ts";
 import { nextTurn, sleep } from "../util/timers.ts";
-import { executorOf } from "../runners/attempt.ts";
-import type { Status } from "../runners/events.ts";
-import { prioritiesOf } from "./priorities.ts";
-import type { Session } from "./session.ts";
-import { type Share, type Slot, Slots } from "./slots.ts";
+import { type Claim, type Slot, Slots } from "./slots.ts";
 
-/** What the scheduler has done with each selected step: exactly one of `glance`, `perform` and `skip` settles it. */
+/** With "again", the step is to have another turn, once all that it now waits for is done. */
+export type Verdict = "done" | "failed" | "skipped" | "again";
+
 export interface Worker {
-  /** True if the step is fresh, and so needs no slot. */
-  glance(task: Task): boolean;
+  /** True if the step has nothing to do, and so needs no slot. */
+  settlesAtOnce(task: Task): boolean;
   /** Never rejects. A step that it gives as skipped is still to be passed to `skip`. */
-  perform(task: Task, slot: Slot): Promise<Status>;
+  perform(task: Task, slot: Slot): Promise<Verdict>;
   skip(task: Task): void;
 }
+
+/** What is to be scheduled. After a change to any of it during the run, call `replan`. */
+export interface Agenda {
+  /** In order, and numbered so. */
+  readonly vertices: readonly Vertex[];
+  readonly jobs: number;
+  /** False once nothing more is to start. */
+  readonly mayStart: boolean;
+  isSelected(task: Task): boolean;
+  claimOf(task: Task): Claim;
+  /** Whether all steps that come later in the order wait for this one, however it ends. */
+  isBarrier(task: Task): boolean;
+  /** Steps that are known to have work. They get under way before the others are looked at. */
+  readonly focus?: ReadonlySet<Task>;
+}
+
+const WAITING = 0;
+/** It has asked for a slot, or has one. */
+const AT_WORK = 1;
+const SETTLED = 2;
 
 const FINE = 0;
 /** It has no result, but steps that only come after it may go on. */
@@ -22,95 +42,148 @@ const BROKEN = 2;
 
 /** While the steps in focus get under way, the others are looked at a few at a time. */
 const HEAD_START_MS = 5;
-const GLANCES_IN_A_TURN = 200;
+const LOOKS_IN_A_TURN = 200;
 
-const TERMINAL = { name: "\0terminal", size: 1, weight: 1 };
-
-/** Decides what may start. It knows nothing of whether a step must run. */
 export class Scheduler {
-  #unsettled: number;
+  #vertices: readonly Vertex[] = NONE;
+  #phases = new Uint8Array();
+  #health = new Uint8Array();
+  /** Gates and unselected steps only pass the order on, so they have no turn, and are worked out anew. */
+  #hadTurn = new Uint8Array();
+  #waitingFor = new Int32Array();
+  #successors: (vertex: Vertex) => Vertex[] = () => [];
+  #behindBarrier = new Map<Vertex, Vertex[]>();
+  #unsettled = 0;
+  #atWork = 0;
   #ready: Vertex[] = [];
-  readonly #waitingFor: Int32Array;
-  readonly #states: Uint8Array;
-  readonly #successors: (vertex: Vertex) => Vertex[];
+  /** Ready too, but out of focus. */
+  #later: Vertex[] = [];
   readonly #slots: Slots;
-  readonly #priorityOf: (task: Task) => number;
-  readonly #done = Promise.withResolvers<void>();
+  #done = Promise.withResolvers<void>();
 
-  constructor(readonly session: Session, readonly worker: Worker) {
-    const { vertices } = session.plan;
-    this.#unsettled = vertices.length;
-    this.#waitingFor = new Int32Array(vertices.length);
-    this.#states = new Uint8Array(vertices.length);
-    this.#successors = successorsOf(vertices);
-    this.#slots = new Slots(session.jobs);
-    this.#priorityOf = prioritiesOf(session);
-    for (const vertex of vertices) {
-      if ((this.#waitingFor[vertex.index] = predecessorsOf(vertex).length) === 0) this.#ready.push(vertex);
-    }
+  constructor(readonly agenda: Agenda, readonly worker: Worker) {
+    this.#slots = new Slots(agenda.jobs);
   }
 
-  async run(): Promise<void> {
-    const { focus } = this.session.options;
-    const urgent = focus?.size ? closure(focus, predecessorsOf) : undefined;
-    const later = urgent ? this.#ready.filter((vertex) => !urgent.has(vertex)) : [];
-    if (urgent) this.#ready = this.#ready.filter((vertex) => urgent.has(vertex));
-    for (let at = 0;; at += GLANCES_IN_A_TURN) {
+  hasSettled(task: Task): boolean {
+    return this.#phases[task.index] === SETTLED;
+  }
+
+  /** Takes up new steps, edges and selections. Steps keep how far they have come, but those in `again`. */
+  replan(again: ReadonlySet<Vertex> = new Set()): void {
+    const { agenda, agenda: { vertices } } = this;
+    const [phases, health] = [new Uint8Array(vertices.length), new Uint8Array(vertices.length)];
+    this.#vertices.forEach((vertex, at) => {
+      if (this.#hadTurn[at] === 0 || again.has(vertex) || vertices[vertex.index] !== vertex) return;
+      phases[vertex.index] = this.#phases[at]!;
+      if (this.#phases[at] === SETTLED) health[vertex.index] = this.#health[at]!;
+    });
+    [this.#vertices, this.#phases, this.#health, this.#hadTurn] = [vertices, phases, health, phases.slice()];
+    this.#waitingFor = new Int32Array(vertices.length);
+    this.#successors = successorsOf(vertices);
+    this.#behindBarrier = new Map();
+    [this.#ready, this.#later, this.#unsettled] = [[], [], 0];
+    let barrier: Task | undefined;
+    for (const vertex of vertices) {
+      const isSelected = isTask(vertex) && agenda.isSelected(vertex);
+      if (barrier && isSelected) pushTo(this.#behindBarrier, barrier, vertex);
+      this.#waitingFor[vertex.index] = predecessorsOf(vertex).length + Number(!!barrier && isSelected);
+      if (isSelected && agenda.isBarrier(vertex)) barrier = vertex;
+      if (phases[vertex.index] !== SETTLED) this.#unsettled++;
+      if (phases[vertex.index] === WAITING && this.#waitingFor[vertex.index] === 0) this.#ready.push(vertex);
+    }
+    for (const vertex of vertices) if (phases[vertex.index] === SETTLED) this.#release(vertex);
+  }
+
+  /** Settles once every step has. It may be called again, with steps that are to have another turn. */
+  async run(again?: ReadonlySet<Vertex>): Promise<void> {
+    this.#done = Promise.withResolvers();
+    this.replan(again);
+    const { focus } = this.agenda;
+    if (focus?.size) {
+      const urgent = closure(focus, predecessorsOf);
+      this.#later = this.#ready.filter((vertex) => !urgent.has(vertex)).reverse();
+      this.#ready = this.#ready.filter((vertex) => urgent.has(vertex));
+    }
+    for (let isFirst = true;; isFirst = false) {
       this.#advance();
       this.#slots.dispatch();
-      if (at >= later.length) return await this.#done.promise;
-      await (at === 0 ? sleep(HEAD_START_MS) : nextTurn());
-      this.#ready = later.slice(at, at + GLANCES_IN_A_TURN);
+      if (this.#later.length === 0) return await this.#done.promise;
+      await (isFirst ? sleep(HEAD_START_MS) : nextTurn());
+      this.#ready.push(...this.#later.splice(-LOOKS_IN_A_TURN).reverse());
     }
   }
 
-  #settle(vertex: Vertex, state: number): void {
-    this.#states[vertex.index] = state;
+  #unblock(next: Vertex): void {
+    if (--this.#waitingFor[next.index]! === 0 && this.#phases[next.index] === WAITING) this.#ready.push(next);
+  }
+
+  /** Lets the vertices behind a settled one know. */
+  #release(vertex: Vertex): void {
+    const health = this.#health[vertex.index];
     for (const next of this.#successors(vertex)) {
-      if (state === BROKEN) this.#states[next.index] = BROKEN;
-      else if (state === EXCUSED && (next.needs.includes(vertex as Task) || next.guesses.includes(vertex as Task))) {
-        this.#states[next.index] ||= EXCUSED;
+      const isAffected = health === BROKEN ||
+        (health === EXCUSED && (next.needs.includes(vertex as Task) || next.guesses.includes(vertex as Task)));
+      if (isAffected && this.#phases[next.index] !== SETTLED) {
+        this.#health[next.index] = Math.max(this.#health[next.index]!, health);
       }
-      if (--this.#waitingFor[next.index]! === 0) this.#ready.push(next);
+      this.#unblock(next);
     }
-    if (--this.#unsettled === 0) this.#done.resolve();
+    if (this.#behindBarrier.size > 0) this.#behindBarrier.get(vertex)?.forEach((next) => this.#unblock(next));
+  }
+
+  #settle(vertex: Vertex, health: number): void {
+    this.#phases[vertex.index] = SETTLED;
+    this.#health[vertex.index] = health;
+    this.#unsettled--;
+    this.#release(vertex);
   }
 
   #advance(): void {
-    if (this.#unsettled === 0) this.#done.resolve();
-    for (let at = 0; at < this.#ready.length; at++) {
-      const vertex = this.#ready[at]!;
-      const state = this.#states[vertex.index]!;
-      if (!isTask(vertex) || !this.session.isSelected(vertex)) this.#settle(vertex, state);
-      else if (state !== FINE || !this.session.mayStart) this.#skip(vertex, state);
-      else if (this.worker.glance(vertex)) this.#settle(vertex, FINE);
+    const { agenda, worker } = this;
+    // By index, since settling adds to the list.
+    for (let at = 0, ready = this.#ready; at < ready.length; at++) {
+      const vertex = ready[at]!;
+      const health = this.#health[vertex.index]!;
+      if (!isTask(vertex) || !agenda.isSelected(vertex)) {
+        this.#settle(vertex, health);
+        continue;
+      }
+      this.#hadTurn[vertex.index] = 1;
+      if (health !== FINE || !agenda.mayStart) this.#skip(vertex, health);
+      // With one job, an earlier step that is still queued may yet change what this one would find.
+      else if ((agenda.jobs > 1 || this.#atWork === 0) && worker.settlesAtOnce(vertex)) this.#settle(vertex, FINE);
       else this.#queue(vertex);
     }
     this.#ready.length = 0;
+    if (this.#unsettled === 0) this.#done.resolve();
   }
 
-  #skip(task: Task, state: number): void {
+  #skip(task: Task, health: number): void {
     this.worker.skip(task);
-    this.#settle(task, state || BROKEN);
+    this.#settle(task, health || BROKEN);
   }
 
   #queue(task: Task): void {
-    const { policy, command } = task.node;
-    const { localJobs } = this.session.options;
-    const { isRemote } = executorOf(this.session, task);
-    const weight = isRemote ? 1 : policy.cpus ?? 1;
-    const pools: Share[] = policy.pool ? [{ ...policy.pool, weight: 1 }] : [];
-    if (command?.interactive) pools.push(TERMINAL);
-    if (localJobs && !isRemote) pools.push({ name: "\0here", size: localJobs, weight: Math.min(weight, localJobs) });
-    const claim = { priority: this.#priorityOf(task), order: task.index, weight, pools };
-    this.#slots.request(claim, (slot) => void this.#start(task, slot).catch(this.#done.reject));
+    this.#phases[task.index] = AT_WORK;
+    this.#atWork++;
+    this.#slots.request(this.agenda.claimOf(task), (slot) => void this.#start(task, slot).catch(this.#done.reject));
   }
 
   async #start(task: Task, slot: Slot): Promise<void> {
-    // The await also keeps a long queue of skipped steps off the call stack.
-    const status = await (this.session.mayStart ? this.worker.perform(task, slot) : "skipped");
-    if (status === "skipped") this.#skip(task, BROKEN);
-    else if (status !== "failed") this.#settle(task, FINE);
+    const { agenda, worker } = this;
+    // The await also keeps a long queue of steps with nothing to do off the call stack.
+    await undefined;
+    let verdict: Verdict;
+    if (!agenda.mayStart || this.#health[task.index] !== FINE) verdict = "skipped";
+    else if (this.#waitingFor[task.index]! > 0) verdict = "again";
+    else verdict = agenda.jobs === 1 && worker.settlesAtOnce(task) ? "done" : await worker.perform(task, slot);
+    this.#atWork--;
+    if (verdict === "again") {
+      this.#phases[task.index] = WAITING;
+      if (this.#waitingFor[task.index] === 0) this.#ready.push(task);
+    } else if (verdict === "skipped") this.#skip(task, this.#health[task.index]!);
+    else if (verdict === "done") this.#settle(task, FINE);
     else this.#settle(task, task.node.policy.onFail === "continue" ? EXCUSED : BROKEN);
     this.#advance();
     slot.release();

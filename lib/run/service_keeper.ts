@@ -1,3 +1,4 @@
+// Decides how long each service of a run stays up: until the steps after it are done, or for good if it is a goal.
 import { closure, isTask, successorsOf, type Task } from "../graph/task.ts";
 import { onAbort } from "../util/timers.ts";
 import type { Status } from "../runners/events.ts";
@@ -9,7 +10,6 @@ export interface ServiceReports {
   fail(task: Task, cause: unknown, millis: number): void;
 }
 
-/** Decides how long each service of a run stays up: until the steps after it are done, or for good if it is a goal. */
 export class ServiceKeeper {
   readonly #services: Services;
   /** The unfinished steps after each service. A service that is to stay has no entry. */
@@ -21,7 +21,7 @@ export class ServiceKeeper {
     const { plan, options } = session;
     this.#services = options.services ?? new Services();
     const successors = successorsOf(plan.vertices);
-    for (const task of options.selected.filter(({ node }) => node.command?.service)) {
+    for (const task of session.selected.filter(({ node }) => node.command?.service)) {
       const after = [...closure(successors(task), successors)];
       const users = after.filter(isTask).filter(session.isSelected);
       if (users.length > 0 && !options.goals?.has(task)) this.#users.set(task, new Set(users));
@@ -30,7 +30,7 @@ export class ServiceKeeper {
 
   async start(task: Task): Promise<void> {
     const start = performance.now();
-    const { service, isNew } = await this.#services.ensure(this.session, task);
+    const { service, isNew } = await this.#services.ensure(this.session, task, this.session.options.explain);
     this.session.values.set(task, Services.valueOf(this.session, task));
     this.#up.set(task, { service, status: isNew ? "ran" : "fresh", start });
     if (isNew) this.session.emit({ type: "ready", task, millis: performance.now() - start });

@@ -1,27 +1,36 @@
-import { Cache } from "../store/store.ts";
+// One run: its options, and the parts that deciding and running share. Those parts see it as a World or a Host.
+import { Captured } from "../decide/captured.ts";
+import type { Decider } from "../decide/decision.ts";
+import type { Environment } from "../decide/environment.ts";
+import { Ids } from "../decide/ids.ts";
+import { learnEdges } from "../decide/learned_edges.ts";
+import { Settings } from "../decide/settings.ts";
+import { Values } from "../decide/values.ts";
 import { Disk } from "../disk/disk.ts";
-import { newLockRequest } from "../store/lock.ts";
-import type { RemoteCache } from "../store/remote/remote_cache.ts";
 import type { Node } from "../graph/node.ts";
 import type { Plan } from "../graph/plan.ts";
 import type { Task } from "../graph/task.ts";
 import type { Executor } from "../process/executor.ts";
 import type { Jobserver } from "../process/jobserver.ts";
-import { messageOf } from "../util/errors.ts";
-import type { Environment } from "../decide/environment.ts";
+import { localExecutor } from "../process/local.ts";
+import { callHook } from "../runners/attempt.ts";
 import type { Listener } from "../runners/events.ts";
 import { currentActivity } from "../runners/guard.ts";
-import { Identities } from "../decide/identities.ts";
-import type { Memory } from "./memory.ts";
+import type { Host } from "../runners/host.ts";
 import type { Services } from "../runners/services.ts";
-import { Settings } from "../decide/settings.ts";
-import { Surroundings } from "../decide/surroundings.ts";
-import { Values } from "../decide/values.ts";
+import { Cache } from "../store/cache.ts";
+import { newLockRequest } from "../store/lock.ts";
+import type { RemoteCache } from "../store/remote/remote_cache.ts";
+import { messageOf } from "../util/errors.ts";
+import type { Memory } from "./memory.ts";
+import { Recorder } from "./recorder.ts";
 
 export interface SessionOptions {
   readonly plan: Plan;
   /** The steps to act on, in the plan's order. */
   readonly selected: readonly Task[];
+  /** Makes the selection again, once the plan has gained edges or steps. */
+  readonly reselect?: () => readonly Task[];
   readonly environment: Environment;
   readonly emit: Listener;
   readonly jobs?: number;
@@ -52,24 +61,26 @@ export interface SessionOptions {
   readonly remote?: RemoteCache;
 }
 
-/** The state of one run, apart from the graph. */
-export class Session {
+export class Session implements Decider, Host {
   readonly plan: Plan;
   readonly environment: Environment;
   readonly emit: Listener;
   readonly signal: AbortSignal;
   readonly jobs: number;
-  readonly isSelected: (task: Task) => boolean;
+  readonly force: boolean;
+  /** The steps to act on, in the plan's order. It can grow during the run. */
+  selected: readonly Task[] = [];
+  #selection: ReadonlySet<Task> | undefined;
+  readonly isSelected = (task: Task): boolean => this.#selection?.has(task) ?? true;
   readonly disk: Disk;
-  readonly ids: Identities;
+  readonly ids: Ids;
   readonly values: Values;
   readonly settings: Settings;
-  readonly surroundings: Surroundings;
+  readonly captured: Captured;
+  readonly recorder: Recorder;
   readonly startedAt = performance.now();
   /** When each step that wrote something finished. */
   readonly finishedAt = new Map<Node, number>();
-  /** Steps that were recorded in this run, and have no seal yet. */
-  readonly unsealed: Task[] = [];
   onLateFailure: (task: Task, cause: unknown) => void = (task, cause) => this.warn(task, messageOf(cause));
   /** A redo sets up once for both of its halves. */
   isSetUp = false;
@@ -81,13 +92,25 @@ export class Session {
     ({ plan: this.plan, environment: this.environment, emit: this.emit } = options);
     this.signal = options.signal ?? new AbortController().signal;
     this.jobs = options.jobs ?? navigator.hardwareConcurrency;
-    const selected = options.selected.length === this.plan.tasks.length ? undefined : new Set(options.selected);
-    this.isSelected = (task) => selected?.has(task) ?? true;
+    this.force = options.force ?? false;
     this.disk = cache.disk;
-    this.ids = new Identities(this.plan);
-    this.values = new Values(this);
+    this.ids = new Ids(this.plan, cache.origins, this.environment.builders);
+    this.values = new Values(this.plan, this.disk, options.memory !== undefined);
     this.settings = new Settings(this.environment);
-    this.surroundings = new Surroundings(this);
+    this.captured = new Captured(this.disk, this.environment);
+    this.recorder = new Recorder(this, options.remote);
+    this.#select(options.selected);
+    if (learnEdges(this)) this.reselect();
+  }
+
+  #select(tasks: readonly Task[]): void {
+    this.selected = tasks;
+    this.#selection = tasks.length === this.plan.tasks.length ? undefined : new Set(tasks);
+  }
+
+  /** To be called after a change to the plan. */
+  reselect(): void {
+    this.#select(this.options.reselect?.() ?? this.plan.tasks.filter(this.isSelected));
   }
 
   /** To `write`, it waits for its turn in the project. A script that caches nothing leaves no `.flowcache`. */
@@ -110,7 +133,18 @@ export class Session {
     return !this.isStopped && !this.signal.aborted;
   }
 
-  /** Says each thing once in a run. */
+  executorOf(task: Task): Executor {
+    return this.options.executorFor?.(task) ?? localExecutor;
+  }
+
+  async exists(task: Task): Promise<boolean> {
+    const { behavior } = task.node;
+    const args = this.values.argsOf(task);
+    if (!await callHook(this, task, (ctx) => behavior.exists!(ctx, ...args))) return false;
+    this.values.set(task, behavior.existing && await callHook(this, task, (ctx) => behavior.existing!(ctx, ...args)));
+    return true;
+  }
+
   warn(task: Task | undefined, message: string): void {
     if (this.#said.has(message)) return;
     this.#said.add(message);

@@ -1,3 +1,4 @@
+// Hands out `-j` job slots, and places in pools.
 import { remember } from "../util/collections.ts";
 import { Heap } from "../util/heap.ts";
 
@@ -34,7 +35,6 @@ function goesFirst({ claim: a }: Waiter, { claim: b }: Waiter): boolean {
   return a.priority === b.priority ? a.order < b.order : a.priority > b.priority;
 }
 
-/** Hands out `-j` job slots, and places in pools. */
 export class Slots {
   #free: number;
   readonly #waiting = new Heap(goesFirst);

@@ -1,3 +1,4 @@
+// One call of a step's command or of one of its methods, which can be stopped and timed out.
 import { fingerprintOf } from "../store/fingerprint.ts";
 import { RUNS_VARIABLE } from "../store/lock.ts";
 import type { Node } from "../graph/node.ts";
@@ -9,20 +10,24 @@ import { renderArgv, renderScript } from "../shell/render.ts";
 import { LIMITS } from "../util/limits.ts";
 import { onAbort, settlesWithin, sleep } from "../util/timers.ts";
 import { commandRunners, type Context, makeContext } from "./context.ts";
-import { StepError } from "./events.ts";
-import { guarded, outsideSteps } from "./guard.ts";
-import type { Session } from "../run/session.ts";
-import { type CommandResult, commandResultOf, TOO_MUCH_OUTPUT, Transcript } from "./transcript.ts";
+import { StepError } from "../util/errors.ts";
+import { currentActivity, guarded, outsideSteps } from "./guard.ts";
+import type { Host } from "./host.ts";
+import { expand } from "../disk/expand.ts";
+import type { Result } from "../store/result.ts";
+import { afterAwake } from "../util/awake.ts";
+import type { Writes } from "../workspace/collect.ts";
+import { enterFolder } from "./working_folder.ts";
+import { type CommandResult, commandResultOf, TOO_MUCH_OUTPUT } from "../decide/command_result.ts";
+import { Transcript } from "./transcript.ts";
 import { searchPathOf } from "../decide/variables.ts";
 
 /** What the tokens of a project's commands start with. A copy of the project must not take them for its own. */
-export function tokenPrefixOf({ environment }: Session): string {
-  return `${fingerprintOf(environment.root).toString(36)}-`;
+export function tokenPrefixOf(root: string): string {
+  return `${fingerprintOf(root).toString(36)}-`;
 }
 
-export function executorOf(session: Session, task: Task): Executor {
-  return session.options.executorFor?.(task) ?? localExecutor;
-}
+let attempts = 0;
 
 /** Every clean-up runs, and the first error is the one that counts. */
 async function thenCleanUp<T>(work: () => T, cleanUps: (() => unknown)[]): Promise<Awaited<T>> {
@@ -33,28 +38,32 @@ async function thenCleanUp<T>(work: () => T, cleanUps: (() => unknown)[]): Promi
   return value as Awaited<T>;
 }
 
-/** One call of a step's command or of one of its methods. */
 export class Attempt {
   readonly transcript: Transcript;
   readonly token: string;
   readonly signal: AbortSignal;
+  /** The files that the step has read beside its declared inputs, each with how that is known. */
+  readonly reads = new Map<string, "depfile" | "read">();
+  /** What it has written, where that was observed. */
+  writes: Writes | undefined;
+  #printedForTerminal = false;
   #release: (() => void) | undefined;
 
   /** The attempt is stopped by `signal`, or after `timeout` milliseconds. */
-  constructor(readonly session: Session, readonly task: Task, timeout?: number, signal = session.signal) {
-    const limit = session.values.isWanted(task) ? LIMITS.capturedBytes : LIMITS.replayedBytes;
+  constructor(readonly host: Host, readonly task: Task, timeout?: number, signal = host.signal) {
+    const limit = host.values.isWanted(task) ? LIMITS.capturedBytes : LIMITS.replayedBytes;
     this.transcript = new Transcript(
       limit,
-      (stream, bytes) => outsideSteps(() => session.emit({ type: "output", task, stream, bytes })),
+      (stream, bytes) => outsideSteps(() => host.emit({ type: "output", task, stream, bytes })),
     );
-    this.token = `${tokenPrefixOf(session)}${session.runIds.at(-1)}-${task.index}`;
+    this.token = `${tokenPrefixOf(host.disk.root)}${host.runIds.at(-1)}-${attempts++}`;
     this.signal = signal;
     if (timeout === undefined) return;
     const controller = new AbortController();
-    const timer = setTimeout(() => controller.abort(new StepError(`timed out after ${timeout} ms`, true)), timeout);
+    const cancel = afterAwake(timeout, () => controller.abort(new StepError(`timed out after ${timeout} ms`, true)));
     const stopListening = onAbort(signal, () => controller.abort(signal.reason));
     this.signal = controller.signal;
-    this.#release = () => (clearTimeout(timer), stopListening());
+    this.#release = () => (cancel(), stopListening());
   }
 
   #throwIfStopped(): void {
@@ -63,27 +72,27 @@ export class Attempt {
   }
 
   #launchOf(node: Node, onOutput: Launch["onOutput"]): Launch {
-    const { session } = this;
+    const { host } = this;
     const { template, cwd, interactive } = node.command!;
-    const filling = session.values.fillingOf(node);
+    const filling = host.values.fillingOf(node);
     const script = renderScript(template, filling);
     if (script.length > LIMITS.commandBytes) {
       throw new StepError(`a command can be at most ${LIMITS.commandBytes >> 20} MiB long: pass the list in a file`);
     }
-    if (cwd !== "." && session.disk.statNow(cwd, true)?.kind !== "folder") {
+    if (cwd !== "." && host.disk.statNow(cwd, true)?.kind !== "folder") {
       throw new StepError(`its cwd, ${cwd}, is not a folder`);
     }
     const env: Record<string, string> = {};
     for (const [name, value] of Object.entries(node.policy.env ?? {})) if (value !== undefined) env[name] = value;
-    env.PATH = searchPathOf(session.disk, node);
-    env[RUNS_VARIABLE] = session.runIds.join(" ");
+    env.PATH = searchPathOf(host.disk, node);
+    env[RUNS_VARIABLE] = host.runIds.join(" ");
     return {
       name: this.task.name,
       script,
       argv: renderArgv(template, filling),
       hasPipe: template.hasPipe,
-      cwd: cwd === "." ? session.disk.root : Deno.realPathSync(session.disk.absolute(cwd)),
-      sharedFolder: session.cache.isWritable ? session.cache.folder : session.disk.root,
+      cwd: cwd === "." ? host.disk.root : Deno.realPathSync(host.disk.absolute(cwd)),
+      sharedFolder: host.cache.isWritable ? host.cache.folder : host.disk.root,
       env,
       token: this.token,
       interactive,
@@ -97,11 +106,11 @@ export class Attempt {
   /** Runs a command to its end, and gives its exit status if that is the expected one. */
   async runCommand(node: Node, executor: Executor, onOutput?: Launch["onOutput"]): Promise<number> {
     this.#throwIfStopped();
-    const { code, accident } = await executor.run(this.#launchOf(node, (stream, bytes) => {
+    const { code, accident, printedForTerminal } = await executor.run(this.#launchOf(node, (stream, bytes) => {
       this.transcript.write(stream, bytes);
       onOutput?.(stream, bytes);
-    }));
-    this.session.disk.forget();
+    })).finally(() => this.host.disk.forget());
+    this.#printedForTerminal ||= !!printedForTerminal;
     // A terminal sends Ctrl-C to the command too, and its death may be noticed first.
     if (code === 130 && !this.signal.aborted) await sleep(50);
     this.#throwIfStopped();
@@ -117,28 +126,45 @@ export class Attempt {
   valueOfCommand(code: number): CommandResult {
     const { chunks, isCut } = this.transcript;
     if (isCut && this.task.valueIsUsed) throw new StepError(TOO_MUCH_OUTPUT);
-    return commandResultOf(code, chunks, isCut, this.session.values.outputsOf(this.task.node));
+    return commandResultOf(code, chunks, isCut, this.host.values.outputsOf(this.task.node));
   }
 
+  /** The part of a result that holds the log. What was printed for a terminal never serves as a value. */
+  toStored(): Pick<Result, "log" | "logIsPartial"> {
+    return { ...this.transcript.toStored(), ...this.#printedForTerminal && { logIsPartial: true } };
+  }
+
+  /** The inputs of a command inside a step are that step's. */
   async #runNested(node: Node): Promise<CommandResult> {
+    const { disk } = this.host;
+    disk.forget();
+    for (const spec of node.inputs) {
+      for (const path of expand(disk, spec, node.inputExcludes, "inputs")) this.reads.set(path, "read");
+    }
     const own = new Transcript(LIMITS.capturedBytes, () => {});
     const code = await this.runCommand(node, localExecutor, (stream, bytes) => own.write(stream, bytes));
-    return commandResultOf(code, own.chunks, own.isCut, this.session.values.outputsOf(node));
+    return commandResultOf(code, own.chunks, own.isCut, this.host.values.outputsOf(node));
   }
 
   /** Calls the step's own code. Once stopped, it gets a grace period to wind up, and is then left behind. */
   async call<T>(work: (ctx: Context) => T): Promise<Awaited<T>> {
     this.#throwIfStopped();
-    const { session, task } = this;
+    const { host, task } = this;
     const cleanUps: (() => unknown)[] = [];
-    const ctx = makeContext(session, task, this.signal, (cleanUp) => void cleanUps.push(cleanUp));
+    const ctx = makeContext(host, task, this.signal, (cleanUp) => void cleanUps.push(cleanUp));
     commandRunners.set(ctx, (node) => this.#runNested(node));
+    const tenant = {
+      outer: currentActivity()?.tenant,
+      warn: (text: string) => outsideSteps(() => host.warn(task, text)),
+    };
+    using _ = await enterFolder(tenant);
     const working = guarded({
-      runIds: session.runIds,
+      tenant,
+      runIds: host.runIds,
       scope: task.node.scope,
       signal: this.signal,
       write: (stream, bytes) => this.transcript.write(stream, bytes),
-      failLate: (cause) => outsideSteps(() => session.onLateFailure(task, cause)),
+      failLate: (cause) => outsideSteps(() => host.onLateFailure(task, cause)),
     }, () => thenCleanUp(() => work(ctx), cleanUps));
     const stopped = Promise.withResolvers<void>();
     const stopListening = onAbort(this.signal, stopped.resolve);
@@ -164,7 +190,7 @@ export class Attempt {
 }
 
 /** Calls a method other than `execute`. */
-export async function callHook<T>(session: Session, task: Task, work: (ctx: Context) => T): Promise<Awaited<T>> {
-  using attempt = new Attempt(session, task, task.node.policy.timeout);
+export async function callHook<T>(host: Host, task: Task, work: (ctx: Context) => T): Promise<Awaited<T>> {
+  using attempt = new Attempt(host, task, task.node.policy.timeout);
   return await attempt.call(work);
 }

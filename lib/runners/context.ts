@@ -4,12 +4,12 @@ import { closure, isTask, predecessorsOf, type Task } from "../graph/task.ts";
 import type { RunArguments } from "../decide/environment.ts";
 import type { Level, RunEvent } from "./events.ts";
 import { outsideSteps } from "./guard.ts";
-import { writerOf } from "../decide/identities.ts";
+import { writerOf } from "../decide/ids.ts";
 import { stampOf } from "../decide/ingredients.ts";
 import { findInputs } from "../decide/inputs.ts";
 import { Phases } from "./phases.ts";
-import type { Session } from "../run/session.ts";
-import type { CommandResult } from "./transcript.ts";
+import type { Host } from "./host.ts";
+import type { CommandResult } from "../decide/command_result.ts";
 
 /** What a step is given to work with. */
 export interface Context {
@@ -52,21 +52,23 @@ function tracked<T extends object>(record: T, keys: readonly string[], read: (ke
   return record;
 }
 
-function configFor({ settings }: Session, task: Task): Config {
+function configFor({ settings }: Host, task: Task): Config {
   const { scope } = task.node;
   const read = (key: string) => settings.read(task, `parameter:${key}`);
+  // The step may look for a key that no caller declares now.
+  settings.read(task, "parameters");
   return tracked(plain(ownConfig(scope)) as Config, Object.keys(inheritedConfig(scope)), read);
 }
 
-function stampsFor(session: Session, task: Task): Record<string, string> {
+function stampsFor(host: Host, task: Task): Record<string, string> {
   const upstream = [...closure(task.needs, (vertex) => isTask(vertex) ? vertex.needs : predecessorsOf(vertex))];
   const writers = upstream.filter(isTask).filter(({ node }) => node.policy.writes);
-  return Object.fromEntries(writers.map((writer) => [writer.name, stampOf(session, writer.node)]));
+  return Object.fromEntries(writers.map((writer) => [writer.name, stampOf(host, writer.node)]));
 }
 
-export function makeContext(session: Session, task: Task, signal: AbortSignal, defer: Context["defer"]): Context {
-  const { settings } = session;
-  const emit = (event: RunEvent) => outsideSteps(() => session.emit(event));
+export function makeContext(host: Host, task: Task, signal: AbortSignal, defer: Context["defer"]): Context {
+  const { settings } = host;
+  const emit = (event: RunEvent) => outsideSteps(() => host.emit(event));
   const log = (level: Level) => (message: string) => emit({ type: "log", task, level, message: String(message) });
   let announced: readonly string[] = [];
   let position = 0;
@@ -77,27 +79,27 @@ export function makeContext(session: Session, task: Task, signal: AbortSignal, d
     get name() {
       return settings.read(task, "name") as string;
     },
-    root: session.environment.root,
+    root: host.environment.root,
     get config() {
-      return config ??= configFor(session, task);
+      return config ??= configFor(host, task);
     },
     get profile() {
       return settings.read(task, "profile") as Config;
     },
     get stamps() {
-      return stampsFor(session, task);
+      return stampsFor(host, task);
     },
     setStamp(version) {
       const { writes } = task.node.policy;
-      if (writes) session.cache.stamps.renew(writerOf(task.node), writes, String(version));
+      if (writes) host.cache.stamps.renew(writerOf(task.node), writes, String(version));
     },
     signal,
     get inputs() {
-      return inputs ??= findInputs(session, task, "declared").paths
-        .filter((path) => session.disk.follow(path)?.kind !== "folder");
+      return inputs ??= findInputs(host, task, "declared").paths
+        .filter((path) => host.disk.follow(path)?.kind !== "folder");
     },
     get outputs() {
-      return session.values.outputsOf(task.node);
+      return host.values.outputsOf(task.node);
     },
     log: { debug: log("debug"), info: log("info"), warn: log("warn"), error: log("error") },
     phases(names) {

@@ -33,15 +33,3 @@ export type RunEvent =
   | { type: "end"; counts: Counts; millis: number; failures: readonly Failure[]; interrupted: boolean };
 
 export type Listener = (event: RunEvent) => void;
-
-/** A failure that needs no stack trace: its message says all. */
-export class StepError extends Error {
-  override name = "StepError";
-  /** The step was stopped in the midst of its work, and did not end by itself. */
-  readonly wasCut: boolean;
-
-  constructor(message: string, wasCut = false) {
-    super(message);
-    this.wasCut = wasCut;
-  }
-}

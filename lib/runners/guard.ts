@@ -3,13 +3,15 @@ import type { Scope } from "../graph/scope.ts";
 import type { Stream } from "../process/executor.ts";
 import { encode } from "../util/bytes.ts";
 import { nextTurn } from "../util/timers.ts";
-import { StepError } from "./events.ts";
+import { StepError } from "../util/errors.ts";
+import { noteMove, type Tenant } from "./working_folder.ts";
 
 /** A call into a step's own code, with all the asynchronous work that it starts. */
 export interface Activity {
   /** The runs around it, outermost first. */
   readonly runIds: readonly string[];
   readonly signal: AbortSignal;
+  readonly tenant: Tenant;
   /** Where the step was declared. */
   readonly scope: Scope;
   write(stream: Stream, bytes: Uint8Array): void;
@@ -89,10 +91,22 @@ function refuseExits(): void {
   };
 }
 
+function followMoves(): void {
+  for (const owner of [Deno, process]) {
+    const { chdir } = owner;
+    owner.chdir = (folder: string | URL) => {
+      const activity = currentActivity();
+      if (activity) noteMove(activity.tenant);
+      chdir(folder as string);
+    };
+  }
+}
+
 async function install(): Promise<void> {
   storage = new (await import("node:async_hooks")).AsyncLocalStorage();
   capturePrinting();
   refuseExits();
+  followMoves();
   const blame = (event: Event, cause: unknown) => {
     // An exception in a timer comes without its context, so it may be from any step that is at work.
     const known = storage!.getStore();

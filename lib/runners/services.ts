@@ -3,12 +3,13 @@ import { withChanges } from "../process/local.ts";
 import { decode } from "../util/bytes.ts";
 import { stripAnsiCode } from "@std/fmt/colors";
 import { onAbort, settlesWithin } from "../util/timers.ts";
-import { Attempt, executorOf } from "./attempt.ts";
-import { StepError } from "./events.ts";
-import { commandOf, outputsOf } from "../run/perform.ts";
-import { assess } from "../decide/rebuilder.ts";
-import type { Session } from "../run/session.ts";
-import { commandResultOf } from "./transcript.ts";
+import { Attempt } from "./attempt.ts";
+import { StepError } from "../util/errors.ts";
+import { outputsOf } from "../decide/world.ts";
+import { makeFolders } from "../workspace/prepare.ts";
+import { assess } from "../decide/key.ts";
+import type { Host } from "./host.ts";
+import { commandResultOf } from "../decide/command_result.ts";
 
 const READY_WITHIN_MS = 60_000;
 const LONGEST_LINE = 64 * 1024;
@@ -21,15 +22,15 @@ export class Service {
   isUp = true;
   readonly #controller = new AbortController();
 
-  constructor(session: Session, readonly task: Task, readonly key: string) {
+  constructor(host: Host, readonly task: Task, readonly key: string) {
     const pattern = task.node.command!.service!.ready;
     const ready = Promise.withResolvers<void>();
     let isReady = pattern === undefined;
     if (isReady) ready.resolve();
     const partLines = { stdout: "", stderr: "" };
-    const attempt = new Attempt(session, task, undefined, this.#controller.signal);
+    const attempt = new Attempt(host, task, undefined, this.#controller.signal);
     // esbuild and tailwind take the end of their standard input for the order to stop.
-    const executor = withChanges(executorOf(session, task), { holdsStdin: true });
+    const executor = withChanges(host.executorOf(task), { holdsStdin: true });
     const running = attempt.runCommand(task.node, executor, (stream, bytes) => {
       if (isReady) return;
       const lines = (partLines[stream] + decode(bytes)).split("\n");
@@ -68,21 +69,19 @@ export class Services {
   constructor(readonly onCrash?: (task: Task, cause: unknown) => void) {}
 
   /** Starts a service and waits until it is ready. One that is up with the same key is left alone. */
-  async ensure(session: Session, task: Task): Promise<{ service: Service; isNew: boolean }> {
-    const { key } = await assess(session, task);
+  async ensure(host: Host, task: Task, explains = false): Promise<{ service: Service; isNew: boolean }> {
+    const { key } = await assess(host, task);
     const earlier = this.#running.get(task.name);
     if (earlier?.isUp && earlier.key === key) return { service: earlier, isNew: false };
     await earlier?.stop();
 
-    const reasons = session.options.explain
-      ? [earlier?.isUp === undefined ? "it is a service" : "its inputs changed"]
-      : undefined;
-    session.emit({ type: "start", task, command: commandOf(session, task), reasons });
-    outputsOf(session, task).makeFolders();
-    const service = new Service(session, task, key);
+    const reasons = explains ? [earlier?.isUp === undefined ? "it is a service" : "its inputs changed"] : undefined;
+    host.emit({ type: "start", task, command: host.values.commandOf(task), reasons });
+    makeFolders(outputsOf(host, task));
+    const service = new Service(host, task, key);
     this.#running.set(task.name, service);
     const limit = task.node.policy.timeout ?? READY_WITHIN_MS;
-    const stopListening = onAbort(session.signal, () => void service.stop());
+    const stopListening = onAbort(host.signal, () => void service.stop());
     const isInTime = await settlesWithin(Promise.race([service.ready, service.ended]), limit);
     stopListening();
     if (!isInTime) {
@@ -97,8 +96,8 @@ export class Services {
   }
 
   /** What dependents get of a service. */
-  static valueOf(session: Session, task: Task): unknown {
-    return commandResultOf(0, [], false, session.values.outputsOf(task.node));
+  static valueOf(host: Host, task: Task): unknown {
+    return commandResultOf(0, [], false, host.values.outputsOf(task.node));
   }
 
   /** Stops them in the reverse of the order in which they started, except those that are `spared`. */

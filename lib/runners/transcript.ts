@@ -1,39 +1,8 @@
+import type { Chunk } from "../decide/command_result.ts";
 import type { Result } from "../store/result.ts";
 import type { Stream } from "../process/executor.ts";
-import { concat, decode } from "../util/bytes.ts";
-import { FlowError } from "../util/errors.ts";
-import { LIMITS } from "../util/limits.ts";
+import { concat } from "../util/bytes.ts";
 import { StreamRedactor } from "../util/secrets.ts";
-
-export interface CommandResult {
-  code: number;
-  stdout: string;
-  stderr: string;
-  outputs: string[];
-}
-
-type Chunk = readonly [Stream, Uint8Array];
-
-export const TOO_MUCH_OUTPUT = `more than ${LIMITS.capturedBytes >> 20} MiB of output cannot be used as a value: ` +
-  "write it to an output() file";
-
-export function commandResultOf(code: number, log: readonly Chunk[], isPartial: boolean, outputs: string[]) {
-  const textOf = (wanted: Stream) => {
-    if (isPartial) throw new FlowError(`the command's output was not kept whole; ${TOO_MUCH_OUTPUT}`);
-    return decode(concat(log.filter(([stream]) => stream === wanted).map(([, bytes]) => bytes)));
-  };
-  const result: CommandResult = {
-    code,
-    get stdout() {
-      return textOf("stdout");
-    },
-    get stderr() {
-      return textOf("stderr");
-    },
-    outputs,
-  };
-  return isPartial ? result : { ...result };
-}
 
 /** What one attempt at a step prints: passed on with secrets masked, and kept up to a limit. */
 export class Transcript {

@@ -1,6 +1,8 @@
+// The stored contents of files.
 import { SMALL_FILE_BYTES } from "./digests.ts";
 import type { Disk } from "../disk/disk.ts";
 import type { Records } from "./records.ts";
+import type { OutputEntry } from "./result.ts";
 import { sha256, sha256OfFile } from "./sha256.ts";
 
 const MOST_BYTES_AT_HAND = 32 * 1024 * 1024;
@@ -32,6 +34,10 @@ export class Blobs {
   /** A blob that was cut short does not count. */
   has(digest: string, size: number): boolean {
     return this.disk.statNow(this.pathOf(digest))?.size === size;
+  }
+
+  hasAll(entries: readonly OutputEntry[]): boolean {
+    return entries.every((entry) => entry.kind !== "file" || this.has(entry.digest, entry.size));
   }
 
   /** The path of a new blob, with its folder made. */

@@ -1,3 +1,4 @@
+// The contents of files as digests.
 import { sleep } from "../util/timers.ts";
 import type { Disk } from "../disk/disk.ts";
 import type { Records } from "./records.ts";
@@ -28,11 +29,16 @@ export class Digests {
 
   constructor(readonly disk: Disk, readonly records: Records) {}
 
+  #recorded(path: string, stat: Stat): string | undefined {
+    const sql = "SELECT digest FROM digests WHERE path = ? AND signature = ?";
+    return this.records.query(sql, path, signatureOf(stat))[0]?.digest as string | undefined;
+  }
+
   /** The digest of the regular file that `path` leads to, whose stat data is `stat`. */
   async of(path: string, stat: Stat): Promise<string> {
     const known = this.#known.get(path);
     if (known && sameStat(known.stat, stat)) return known.digest;
-    const recorded = isSettled(stat, Date.now()) && this.records.digestOf(path, signatureOf(stat));
+    const recorded = isSettled(stat, Date.now()) && this.#recorded(path, stat);
     if (recorded) {
       this.#known.set(path, { stat, digest: recorded });
       return recorded;
@@ -46,7 +52,7 @@ export class Digests {
     const digest = this.#hash(path, stat);
     this.#known.set(path, { stat, digest });
     try {
-      this.records.saveDigest(path, signatureOf(stat), await digest);
+      this.records.write("INSERT OR REPLACE INTO digests VALUES (?, ?, ?)", path, signatureOf(stat), await digest);
     } catch (error) {
       this.#known.delete(path);
       throw error;

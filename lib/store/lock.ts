@@ -1,3 +1,4 @@
+// The lock by which runs in one project take turns.
 import { encode } from "../util/bytes.ts";
 import { sleep } from "../util/timers.ts";
 
@@ -30,22 +31,77 @@ export interface Lock {
   release(): void;
 }
 
-/** Runs inside a run take their turns on a lock one level down. */
+/** Lets the programs that this process starts know that they are inside a run. */
+export function exportRunId(runId: string): Disposable {
+  const others = () => Deno.env.get(RUNS_VARIABLE)?.split(" ").filter((id) => id !== runId) ?? [];
+  Deno.env.set(RUNS_VARIABLE, [...others(), runId].join(" "));
+  return {
+    [Symbol.dispose]: () =>
+      others().length > 0 ? Deno.env.set(RUNS_VARIABLE, others().join(" ")) : Deno.env.delete(RUNS_VARIABLE),
+  };
+}
+
+let reserved: { folder: string; file: Deno.FsFile; isNested: boolean; exported: Disposable } | undefined;
+
+/**
+ * Waits for the turn before the buildfile is loaded, so that it sees the files as the run before has left them. The
+ * next `acquireLock` takes the turn over.
+ */
+export async function reserveLock(folder: string, request: LockRequest): Promise<Disposable> {
+  const held = await takeTurn(folder, request).catch(() => undefined); // Opening the cache says what is wrong.
+  const own = reserved = held && { folder, ...held, exported: exportRunId(request.runId) };
+  return {
+    [Symbol.dispose]() {
+      if (!own || reserved !== own) return;
+      reserved = undefined;
+      own.exported[Symbol.dispose]();
+      own.file.close();
+    },
+  };
+}
+
 export async function acquireLock(folder: string, request: LockRequest): Promise<Lock> {
+  const own = reserved?.folder === folder ? reserved : undefined;
+  if (own) {
+    reserved = undefined;
+    own.exported[Symbol.dispose]();
+    sign(own.file, request);
+  }
+  const { file, isNested } = own ?? await takeTurn(folder, request);
+  return { isNested, release: () => file.close() };
+}
+
+/** The folder ignores itself in git from the start, since the buildfile may yet fail to load. */
+function makeFolder(folder: string): void {
+  try {
+    Deno.mkdirSync(folder);
+    Deno.writeTextFileSync(`${folder}/.gitignore`, "*\n");
+  } catch {
+    // It is there, or else opening the lock says what is wrong.
+  }
+}
+
+function sign(file: Deno.FsFile, { runId }: LockRequest): void {
+  try {
+    // A fixed width, since truncating would cost a flush on ext4.
+    file.seekSync(0, Deno.SeekMode.Start);
+    file.writeSync(encode(`${runId} ${Deno.pid}`.padEnd(64)));
+  } catch {
+    // A full disk. The lock holds all the same.
+  }
+}
+
+/** Runs inside a run take their turns on a lock one level down. */
+async function takeTurn(folder: string, request: LockRequest): Promise<{ file: Deno.FsFile; isNested: boolean }> {
   let toldOfWait = false;
   for (let level = 0;;) {
     request.signal?.throwIfAborted();
     const path = `${folder}/lock${level || ""}`;
-    Deno.mkdirSync(folder, { recursive: true });
+    makeFolder(folder);
     const file = Deno.openSync(path, { write: true, create: true });
     if (file.tryLockSync(true)) {
-      try {
-        // A fixed width, since truncating would cost a flush on ext4.
-        file.writeSync(encode(`${request.runId} ${Deno.pid}`.padEnd(64)));
-      } catch {
-        // A full disk. The lock holds all the same.
-      }
-      return { isNested: level > 0, release: () => file.close() };
+      sign(file, request);
+      return { file, isNested: level > 0 };
     }
     file.close();
     const [holder, pid] = (await Deno.readTextFile(path).catch(() => "")).split(" ");

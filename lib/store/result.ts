@@ -1,3 +1,4 @@
+// What a step depends on and what it gave, as they are stored and shared.
 import type { Stream } from "../process/executor.ts";
 
 /** The kinds of things in a key. */
@@ -21,12 +22,8 @@ export type FactKind =
   | "glob"
   | DiscoveredKind;
 
-/**
- * Known only once the step has run: an input from its depfile, a file that its outputs match but that is not its own, a
- * setting that it read, a module that it imported by a computed name, and a program that only its shell could find.
- * Each starts with another letter.
- */
-export const DISCOVERED_KINDS = ["depfile", "bystander", "setting", "module", "program"] as const;
+/** Known only once the step has run. decide/facts.ts says what each kind is. */
+export const DISCOVERED_KINDS = ["depfile", "existing", "setting", "module", "program", "read"] as const;
 export type DiscoveredKind = typeof DISCOVERED_KINDS[number];
 
 /** One thing that a step's result depends on. What may be secret or long is there as a digest. */
@@ -59,25 +56,6 @@ export interface Result {
   readonly log: readonly (readonly [Stream, string])[];
   /** The log is not all that was printed, or not as it was printed, so it cannot serve as a value. */
   readonly logIsPartial?: true;
-}
-
-/** The latest run of a step in this folder. */
-export interface LastRun {
-  /** What it left on disk, and so what flow may remove. */
-  readonly owned: readonly OutputEntry[];
-  /**
-   * Those of its files that were there before it wrote them, each with whether it changed their content. They may hold
-   * someone's work, so a copy is kept.
-   */
-  readonly found?: readonly (readonly [path: string, wasAltered: boolean])[];
-  /** Absent if it did not succeed. */
-  readonly success?: { readonly key: string; readonly facts: readonly Fact[]; readonly result: Result };
-  /** It failed, so what it left is not to be used. */
-  readonly failed?: true;
-  /** Set while it runs, so still set after a crash. */
-  readonly unfinished?: {
-    readonly token: string;
-    /** Stat signatures of what its outputs matched beforehand. */
-    readonly before: Readonly<Record<string, string>>;
-  };
+  /** The step did not say `.incremental()`, so its folders may lack what a tool with a state of its own skipped. */
+  readonly notIncremental?: true;
 }

@@ -1,4 +1,12 @@
+// What stands in for the content of databases and other things that steps say they write.
+import { holdsSecret, redact } from "../util/secrets.ts";
+import { fingerprintOf } from "./fingerprint.ts";
 import type { Records } from "./records.ts";
+
+/** A resource may be named by a URL with its password. */
+function storable(name: string): string {
+  return holdsSecret(name) ? `${redact(name)} ${fingerprintOf(name)}` : name;
+}
 
 /** Stands in for the content of what cannot be hashed: a writer's stamp is new whenever it may have changed anything. */
 export class Stamps {
@@ -19,7 +27,8 @@ export class Stamps {
   }
 
   renew(writer: string, resources: readonly string[], stamp: string = crypto.randomUUID()): string {
-    for (const resource of resources) {
+    writer = storable(writer);
+    for (const resource of resources.map(storable)) {
       if (this.#writersOf(resource).get(writer) === stamp) continue;
       this.#writersOf(resource).set(writer, stamp);
       this.records.write("INSERT OR REPLACE INTO stamps VALUES (?, ?, ?)", writer, resource, stamp);
@@ -29,11 +38,11 @@ export class Stamps {
 
   /** A writer without a stamp gets one, since nothing is known of what it has done. */
   of(writer: string, resources: readonly string[]): string {
-    return this.#writersOf(resources[0]!).get(writer) ?? this.renew(writer, resources);
+    return this.#writersOf(storable(resources[0]!)).get(storable(writer)) ?? this.renew(writer, resources);
   }
 
   /** The stamps of all that have ever written a resource here, in this run or not. */
   ofResource(resource: string): string {
-    return [...this.#writersOf(resource).values()].sort().join(" ");
+    return [...this.#writersOf(storable(resource)).values()].sort().join(" ");
   }
 }

@@ -1,3 +1,6 @@
+// The narrow table that a run with nothing to do reads whole.
+import type { Records } from "./records.ts";
+
 /** What is known of a step without reading its last run. */
 export interface StepSummary {
   /** A fingerprint of its ingredients and of the stat data of all its files, when it was last found fresh; or 0. */
@@ -9,15 +12,14 @@ export interface StepSummary {
 
 /** The `steps` table in memory. It is read and kept as columns, which is far quicker than an object for each row. */
 export class Summaries {
-  static readonly QUERY = `SELECT json_group_array(id) AS ids, json_group_array(seal) AS seals,
-    json_group_array(millis) AS millis, json_group_array(discovered) AS discovered FROM steps`;
-
   readonly #rows = new Map<string, number>();
   readonly #seals: number[];
   readonly #millis: number[];
   readonly #discovered: string[];
 
-  constructor(columns: Record<string, unknown> | undefined) {
+  constructor(readonly records: Records) {
+    const [columns] = records.query(`SELECT json_group_array(id) AS ids, json_group_array(seal) AS seals,
+      json_group_array(millis) AS millis, json_group_array(discovered) AS discovered FROM steps`);
     const column = (name: string) => JSON.parse(columns?.[name] as string ?? "[]");
     (column("ids") as string[]).forEach((id, row) => this.#rows.set(id, row));
     [this.#seals, this.#millis, this.#discovered] = ["seals", "millis", "discovered"].map(column);
@@ -37,7 +39,9 @@ export class Summaries {
     return { seal: this.#seals[row]!, millis: this.#millis[row]!, discovered: String(this.#discovered[row]) };
   }
 
-  set(id: string, { seal, millis, discovered }: StepSummary): void {
+  update(id: string, change: Partial<StepSummary>): void {
+    const { seal, millis, discovered } = { seal: 0, millis: 0, discovered: "", ...this.get(id), ...change };
+    this.records.write("INSERT OR REPLACE INTO steps VALUES (?, ?, ?, ?)", id, seal, millis, discovered);
     const row = this.#rows.get(id) ?? this.#seals.length;
     this.#rows.set(id, row);
     [this.#seals[row], this.#millis[row], this.#discovered[row]] = [seal, millis, discovered];
@@ -45,5 +49,6 @@ export class Summaries {
 
   delete(id: string): void {
     this.#rows.delete(id);
+    this.records.write("DELETE FROM steps WHERE id = ?", id);
   }
 }

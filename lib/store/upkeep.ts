@@ -1,7 +1,8 @@
+// `flow cache`: measuring, shrinking, verifying and clearing. None of it touches the ledger of files that are there, or saved/.
 import { removeIfThere } from "./blobs.ts";
-import type { Cache } from "./store.ts";
-import { variantOf } from "./records.ts";
-import type { LastRun, Result } from "./result.ts";
+import type { Cache } from "./cache.ts";
+import { variantOf } from "./results.ts";
+import type { Result } from "./result.ts";
 import { sha256OfFile } from "./sha256.ts";
 
 /** An automatic clean-up goes below the limit, so that the next run does not need another. */
@@ -12,7 +13,7 @@ export interface CacheStats {
   maxBytes: number;
   results: number;
   blobs: number;
-  /** Copies of outputs that someone had edited. */
+  /** Files that flow has moved out of the way. They are no part of `bytes`. */
   savedBytes: number;
 }
 
@@ -47,12 +48,17 @@ function dropResult({ records }: Cache, rowid: unknown): void {
   records.write("DELETE FROM results WHERE rowid = ?", rowid as number);
 }
 
+function limitedSizeOf(cache: Cache): number {
+  const names = namesIn(cache.folder).filter((name) => name !== "saved" && name !== "records.db-shm");
+  return names.reduce((sum, name) => sum + sizeOf(cache, `${cache.folder}/${name}`), 0);
+}
+
 /** Gives freed pages back to the file system, and measures the folder. */
 function compact(cache: Cache): number {
   cache.records.commit();
   cache.records.query("PRAGMA incremental_vacuum");
   cache.records.query("PRAGMA wal_checkpoint(TRUNCATE)");
-  return sizeOf(cache, cache.folder) - sizeOf(cache, `${cache.folder}/records.db-shm`);
+  return limitedSizeOf(cache);
 }
 
 function recordSize(cache: Cache): number {
@@ -64,7 +70,7 @@ function recordSize(cache: Cache): number {
 
 export function statsOf(cache: Cache): CacheStats {
   return {
-    bytes: sizeOf(cache, cache.folder) - sizeOf(cache, `${cache.folder}/records.db-shm`),
+    bytes: limitedSizeOf(cache),
     maxBytes: cache.maxBytes,
     results: Number(cache.records.query("SELECT count(*) AS count FROM results")[0]?.count ?? 0),
     blobs: listBlobs(cache).size,
@@ -75,11 +81,11 @@ export function statsOf(cache: Cache): CacheStats {
 /** Results, the least recently used first. Those whose outputs are in the project now count as in use. */
 function resultsByAge(cache: Cache) {
   const current = new Set<string>();
-  for (const { record } of cache.records.all<LastRun>("runs")) {
-    if (record?.success) current.add(`${record.success.key} ${variantOf(record.success.result)}`);
+  for (const [, state] of cache.states.all()) {
+    if (state?.status === "succeeded") current.add(`${state.key} ${variantOf(state.result)}`);
   }
-  return Array.from(cache.records.all<Result>("results"), ({ row, record }) => ({
-    rowid: row.rowid,
+  return Array.from(cache.results.all(), ({ row, record }) => ({
+    rowid: row.place,
     isSound: record !== undefined,
     isCurrent: current.has(`${row.key} ${row.variant}`),
     used: Number(row.used),
@@ -109,13 +115,13 @@ export function collectGarbage(cache: Cache, limit = cache.maxBytes): number {
       if (users.get(digest) === 0) remove(cache.blobs.pathOf(digest));
     }
   }
-  // The newest log and the newest saved copies are what this run has just pointed the user to.
-  for (const folder of ["logs", "saved"].map((name) => `${cache.folder}/${name}`)) {
-    for (const name of namesIn(folder).slice(0, -1)) if (bytes > limit) remove(`${folder}/${name}`);
-  }
+  // The newest log is what this run has just pointed the user to.
+  const logs = `${cache.folder}/logs`;
+  for (const name of namesIn(logs).slice(0, -1)) if (bytes > limit) remove(`${logs}/${name}`);
   for (const { path } of cache.records.query("SELECT path FROM digests")) {
     if (!cache.disk.statNow(String(path))) cache.records.write("DELETE FROM digests WHERE path = ?", path!);
   }
+  for (const [path] of cache.ledger.all()) if (!cache.disk.statNow(path)) cache.ledger.delete(path);
   return Math.max(0, before - recordSize(cache));
 }
 
@@ -140,33 +146,28 @@ export async function verify(cache: Cache): Promise<{ checked: number; problems:
     removeIfThere(path, { recursive: true });
     blobs.delete(name);
   }
-  for (const { row, record } of records.all<Result>("results")) {
+  for (const { row, record } of cache.results.all()) {
     const lost = record?.outputs.find((entry) =>
       entry.kind === "file" && !blobs.has(entry.digest) && entry.size <= cache.maxBytes
     );
     if (record && !lost) continue;
     problems.push(lost ? `a result lacks the content of ${lost.path}` : "a result is damaged");
-    dropResult(cache, row.rowid);
+    dropResult(cache, row.place);
   }
-  for (const { row, record } of records.all<LastRun>("runs")) {
-    if (record) continue;
+  for (const [id, state] of cache.states.all()) {
+    if (state) continue;
     problems.push("the record of a step is damaged");
-    records.saveLastRun(String(row.id), undefined);
+    cache.states.reset(id);
   }
   recordSize(cache);
   return { checked: blobs.size, problems };
 }
 
-/** Forgets every result. Which files each step wrote is kept, so that stale ones are still removed. */
+/** Forgets every result. Which files the steps wrote, and which steps were cut short, is kept. */
 export function clear(cache: Cache): number {
   const before = compact(cache);
   const { records } = cache;
-  for (const { row, record } of records.all<LastRun>("runs")) {
-    records.saveLastRun(
-      String(row.id),
-      record?.owned.length ? { owned: record.owned, found: record.found } : undefined,
-    );
-  }
+  for (const [id, state] of cache.states.all()) if (state?.status === "succeeded") cache.states.outdate(id);
   for (const table of ["results", "digests"]) records.write(`DELETE FROM ${table}`);
   records.commit();
   for (const name of ["blobs", "logs"]) removeIfThere(`${cache.folder}/${name}`, { recursive: true });

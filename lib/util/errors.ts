@@ -19,3 +19,15 @@ export function messageOf(error: unknown): string {
   if (error instanceof Error) return error.message || error.name;
   return typeof error === "string" ? error : Deno.inspect(error);
 }
+
+/** A failure that needs no stack trace: its message says all. */
+export class StepError extends Error {
+  override name = "StepError";
+  /** The step was stopped in the midst of its work, and did not end by itself. */
+  readonly wasCut: boolean;
+
+  constructor(message: string, wasCut = false) {
+    super(message);
+    this.wasCut = wasCut;
+  }
+}

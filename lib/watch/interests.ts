@@ -1,6 +1,6 @@
 import { extname } from "@std/path";
 import { findInputs } from "../decide/inputs.ts";
-import { discoveredFilesOf } from "../decide/seal.ts";
+import { discoveredPathsOf } from "../decide/seal.ts";
 import type { Session } from "../run/session.ts";
 import type { PathSpec } from "../graph/node.ts";
 import { isExcluded } from "../graph/producers.ts";
@@ -20,7 +20,7 @@ export class Interests {
   /** Those of C and its kin, and those of the sources of steps with a depfile. */
   readonly #headerEndings = new Set(".h .hh .hpp .hxx .inc .inl .ipp .tcc .def .cuh".split(" "));
   /** Files that an output matches, but that are not the step's own. */
-  readonly #bystanders = new Set<string>();
+  readonly #existing = new Set<string>();
 
   constructor(readonly work: Work, root: string) {
     for (const task of work.selected) {
@@ -50,8 +50,8 @@ export class Interests {
   /** Adds what the steps were found to depend on, without the system's files. Returns the paths that are new. */
   learn(session: Session): string[] {
     return this.work.selected.flatMap((task) => {
-      for (const path of discoveredFilesOf(session, task, ["bystander"])) this.#bystanders.add(path);
-      return discoveredFilesOf(session, task, ["depfile", "bystander", "module", "program"])
+      for (const path of discoveredPathsOf(session, task, (kind) => kind === "existing")) this.#existing.add(path);
+      return discoveredPathsOf(session, task)
         .filter((path) => path[0] !== "/" && this.#add(path, task));
     });
   }
@@ -70,7 +70,7 @@ export class Interests {
   }
 
   isProduced(path: string): boolean {
-    return this.work.plan.producers.holding(path).length > 0 && !this.#bystanders.has(path);
+    return this.work.plan.producers.holding(path).length > 0 && !this.#existing.has(path);
   }
 
   mayBeHeader(path: string): boolean {

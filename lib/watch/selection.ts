@@ -20,6 +20,7 @@ export class Narrower {
     const downstream = closure(affected, successorsOf(this.work.plan.vertices));
     return {
       ...this.work,
+      reselect: undefined,
       selected: this.work.selected.filter((task) => !this.#phony.has(task) || downstream.has(task)),
     };
   }

@@ -1,26 +1,16 @@
-import { Mark, type Node, type PathSpec } from "../graph/node.ts";
-import { isExcluded, takesIn } from "../graph/producers.ts";
-import { messageOf } from "../util/errors.ts";
+// What a step's declared outputs match on disk, and which of that is its own. This file only looks.
+import type { Disk } from "../disk/disk.ts";
+import { expandOutput } from "../disk/expand.ts";
+import type { Stat } from "../disk/stat.ts";
+import type { PathSpec } from "../graph/node.ts";
+import { isExcluded, type Maker, takesIn } from "../graph/producers.ts";
+import type { Cache } from "../store/cache.ts";
+import type { Written } from "../store/ledger.ts";
+import type { OutputEntry, Result } from "../store/result.ts";
 import { branchesOf } from "../util/glob.ts";
 import { ancestorsOf, parentOf } from "../util/paths.ts";
-import type { Cache } from "../store/store.ts";
-import { SMALL_FILE_BYTES } from "../store/digests.ts";
-import type { Disk } from "../disk/disk.ts";
-import { expand, expandAll } from "../disk/expand.ts";
-import type { LastRun, OutputEntry } from "../store/result.ts";
-import { sha256 } from "../store/sha256.ts";
-import { isUnwritten, sameStat, signatureOf, type Stat } from "../disk/stat.ts";
 
-/** Stat signatures by path. */
-export type Snapshot = Readonly<Record<string, string>>;
-
-interface Collected {
-  readonly entries: OutputEntry[];
-  readonly bystanders: string[];
-  readonly found: LastRun["found"];
-}
-
-export function outputSpecsOf({ outputs, command }: Node): readonly PathSpec[] {
+export function outputSpecsOf({ outputs, command }: Maker): readonly PathSpec[] {
   return command?.depfiles.length ? [...outputs, ...command.depfiles.map((path) => ({ path }))] : outputs;
 }
 
@@ -29,198 +19,121 @@ export function foldersFor({ path, isGlob, isFolder }: PathSpec): string[] {
   return isGlob ? branchesOf(path).map(({ base }) => base) : [isFolder ? path : parentOf(path)];
 }
 
-/** Whether a path is as a run left it. */
-export async function isIntact(cache: Cache, entry: OutputEntry, stat: Stat | undefined): Promise<boolean> {
+/** Whether a path holds what a run left there. */
+export async function isIntact(cache: Cache, entry: OutputEntry, stat = cache.disk.stat(entry.path)): Promise<boolean> {
   if (stat?.kind !== entry.kind) return false;
   if (entry.kind === "link") return cache.disk.linkTarget(entry.path) === entry.target;
   if (entry.kind === "folder") return true;
   return stat.size === entry.size && await cache.digests.of(entry.path, stat) === entry.digest;
 }
 
-/** The files of one step on disk. It removes only what the step itself created or changed. */
+/** Intact, and with its mode. */
+export async function isInPlace(cache: Cache, entry: OutputEntry): Promise<boolean> {
+  const stat = cache.disk.stat(entry.path);
+  return await isIntact(cache, entry, stat) && (entry.kind !== "file" || (stat!.mode & 0o777) === entry.mode);
+}
+
+/** Whether a path is as the ledger says that a step left it. */
+export async function isAsWritten(cache: Cache, { entry, isSure }: Written, stat: Stat): Promise<boolean> {
+  return entry ? await isIntact(cache, entry, stat) : isSure === true && stat.kind === "other";
+}
+
 export class Outputs {
   readonly specs: readonly PathSpec[];
   readonly disk: Disk;
-  readonly #foundDigests = new Map<string, string>();
 
-  constructor(readonly cache: Cache, readonly node: Node, readonly warn: (message: string) => void) {
-    this.specs = outputSpecsOf(node);
+  /** `stillClaims` says whether another step that wrote a path lives on and declares it. */
+  constructor(
+    readonly cache: Cache,
+    readonly id: string,
+    readonly maker: Maker,
+    readonly stillClaims: (step: string, path: string) => boolean = () => true,
+  ) {
+    this.specs = outputSpecsOf(maker);
     this.disk = cache.disk;
   }
 
-  /** What the declared outputs match now. No link is followed below a declared path. */
-  list(): readonly string[] {
-    return expandAll(this.disk, this.specs, this.node.outputExcludes, "outputs");
+  /** Whether the path is declared outright, and not through a folder or a glob. */
+  names(path: string): boolean {
+    return this.specs.some((spec) => spec.path === path && !spec.isGlob);
   }
 
-  snapshot(leaveOut: readonly OutputEntry[] = []): Snapshot {
-    const own = new Set(leaveOut.filter((entry) => entry.kind !== "folder" || !entry.found).map(({ path }) => path));
-    const snapshot: Record<string, string> = Object.create(null);
-    for (const path of this.list()) {
-      const stat = this.disk.stat(path);
-      if (stat && !own.has(path)) snapshot[path] = signatureOf(stat);
-    }
-    return snapshot;
+  declares(path: string): boolean {
+    return this.names(path) ||
+      (this.specs.some((spec) => takesIn(spec, path)) && !isExcluded(path, this.maker.outputExcludes));
   }
 
-  /** Notes what is in the files that are there before a run, to tell afterwards whether it has altered them. */
-  async noteFound(before: Snapshot): Promise<void> {
-    for (const path in before) {
-      const stat = this.disk.stat(path);
-      if (stat?.kind === "file") this.#foundDigests.set(path, await this.cache.digests.of(path, stat).catch(() => ""));
-    }
+  /** Whether a declared path is the user's link to the folder where the files are to go. */
+  isLinkedFolder(path: string): boolean {
+    const { disk, cache } = this;
+    if (disk.stat(path)?.kind !== "link" || disk.follow(path)?.kind !== "folder" || !this.names(path)) return false;
+    const written = cache.ledger.get(path);
+    return !written || written.entry?.kind === "folder";
   }
 
   /**
-   * Whether a file that was there before may be a source that the step changes in place, as a formatter does: its inputs
-   * match it, and its outputs neither mark it with `output()` nor take the whole folder.
+   * What the outputs match now, folders before their contents. It enters no `.git` of the user's, and no link but a
+   * linked folder. `isNew` tells what the running step has made, which the ledger does not know yet.
    */
-  #isSource(path: string): boolean {
-    const { inputs, inputExcludes } = this.node;
-    const isWhole = (spec: PathSpec) => spec.isGlob ? /\/\*\*?$/.test(spec.path) : spec.path !== path;
-    return inputs.some((spec) => takesIn(spec, path)) && !isExcluded(path, inputExcludes) &&
-      !this.specs.some((spec) => takesIn(spec, path) && (spec instanceof Mark || isWhole(spec)));
+  list(isNew: (path: string) => boolean = () => false): readonly string[] {
+    const { disk, cache, specs, maker } = this;
+    const paths = specs.flatMap((spec) => {
+      if (!spec.isGlob && disk.stat(spec.path)?.kind === "file") return spec.path;
+      const isLinked = !spec.isGlob && this.isLinkedFolder(spec.path) && !isNew(spec.path);
+      return expandOutput(
+        disk,
+        spec,
+        maker.outputExcludes,
+        isLinked,
+        (path) => !!cache.ledger.get(path) || isNew(path),
+      );
+    });
+    return paths.length > 1 ? [...new Set(paths)] : paths;
   }
 
-  #isBystander(path: string, stat: Stat, before: Snapshot): boolean {
-    return Object.hasOwn(before, path) && (isUnwritten(stat, before[path]!) || this.#isSource(path));
+  /** Whether what the ledger has for a path falls to this step: its own, or left by one that no longer claims it. */
+  owns(path: string, { step }: Written): boolean {
+    return step === this.id || !this.stillClaims(step, path);
   }
 
-  /** The paths that the last run left, with an entry where it is known what they held. */
-  leftovers(last: LastRun | undefined): Map<string, OutputEntry | undefined> {
-    const left = new Map<string, OutputEntry | undefined>();
-    if (!last) return left;
-    const owned = new Map(last.owned.map((entry) => [entry.path, entry]));
+  /** The paths that are there and are the step's to remove. */
+  own(): Map<string, Written> {
+    const own = new Map<string, Written>();
     for (const path of this.list()) {
-      const [entry, stat] = [owned.get(path), this.disk.stat(path)];
-      if (!stat || (entry?.kind === "folder" && entry.found && stat.kind === "folder")) continue;
-      if (entry || (last.unfinished && !this.#isBystander(path, stat, last.unfinished.before))) left.set(path, entry);
+      const written = this.cache.ledger.get(path);
+      if (written && this.owns(path, written) && !this.isLinkedFolder(path)) own.set(path, written);
     }
-    return left;
-  }
-
-  /** Whether someone has changed a leftover, or may have: after a crash it is not known who wrote what. */
-  async isForeign(path: string, entry: OutputEntry | undefined): Promise<boolean> {
-    const stat = this.disk.stat(path);
-    if (!stat || stat.kind === "folder") return false;
-    return !entry || !await isIntact(this.cache, entry, stat);
-  }
-
-  async setAside(path: string, why: string): Promise<void> {
-    this.warn(`${path} ${why}; a copy is kept as ${await this.cache.setAside(path)}`);
-  }
-
-  /** Removes what the last run left, except for `spared` paths. */
-  async removeLeftovers(last: LastRun | undefined, spared?: ReadonlySet<string>): Promise<void> {
-    const all = [...this.leftovers(last)];
-    const left = all.filter(([path]) => !spared?.has(path));
-    for (const [path] of all) this.#unlockFolder(path);
-    if (left.length === 0) return;
-    const found = new Map(last!.found);
-    const altered: string[] = [];
-    let unknown: string | undefined;
-    // In reverse, so that a folder comes after what is in it.
-    for (const [path, entry] of left.sort(([a], [b]) => a < b ? 1 : -1)) {
-      if (this.disk.stat(path)?.kind === "folder") removeIfEmpty(this.disk.absolute(path));
-      else if (await this.isForeign(path, entry)) {
-        if (last!.unfinished) unknown = await this.cache.setAside(path);
-        else await this.setAside(path, "was edited since this step wrote it");
-      } else if (found.get(path)) altered.push(await this.cache.setAside(path));
-      else if (found.has(path)) await this.cache.setAside(path);
-      else Deno.removeSync(this.disk.absolute(path));
-    }
-    if (unknown) this.warn(`what an interrupted run left is kept in ${unknown.split("/", 3).join("/")}`);
-    if (altered.length > 0) {
-      const more = altered.length > 1 ? `, and ${altered.length - 1} more beside it` : "";
-      this.warn(`an output was there before this step first changed it; a copy is kept as ${altered[0]}${more}`);
-    }
-    this.disk.forget();
-  }
-
-  /** A step may leave a folder read-only, as Go's module cache does. */
-  #unlockFolder(path: string): void {
-    const stat = this.disk.stat(path);
-    if (stat?.kind === "folder" && !(stat.mode & 0o200)) Deno.chmodSync(this.disk.absolute(path), stat.mode | 0o700);
-  }
-
-  /**
-   * A step that was stopped may have been in the middle of any file that it had touched. One that has failed by itself
-   * is trusted with what is inside its folders, where an incremental tool keeps its own account.
-   */
-  async discardWrittenSince(atStart: Snapshot, before: Snapshot, wasStopped: boolean): Promise<void> {
-    const named = new Set(this.specs.map(({ path }) => path));
-    for (const path of wasStopped ? this.list() : named) {
-      this.#unlockFolder(path);
-      const stat = this.disk.stat(path);
-      if (!stat || stat.kind === "folder" || atStart[path] === signatureOf(stat)) continue;
-      if (!Object.hasOwn(named.has(path) ? atStart : before, path)) Deno.removeSync(this.disk.absolute(path));
-      else if (!this.#isBystander(path, stat, before)) await this.setAside(path, "may be half written");
-    }
-    this.disk.forget();
-  }
-
-  makeFolders(): void {
-    for (const folder of this.specs.flatMap(foldersFor)) {
-      if (this.disk.follow(folder)?.kind !== "folder") Deno.mkdirSync(this.disk.absolute(folder), { recursive: true });
-    }
+    return own;
   }
 
   /** The folders around the declared outputs that are links. */
   linkedFolders(): string[] {
-    const folders = this.specs.flatMap(foldersFor).flatMap((folder) => [folder, ...ancestorsOf(folder)]);
-    return [...new Set(folders)].filter((folder) => this.disk.stat(folder)?.kind === "link");
+    const around = this.specs.flatMap(foldersFor).flatMap((folder) => [folder, ...ancestorsOf(folder)]);
+    const named = this.specs.map(({ path }) => path).filter((path) => this.isLinkedFolder(path));
+    return [...new Set([...around, ...named])].filter((folder) => this.disk.stat(folder)?.kind === "link");
   }
 
-  /** Sorts what the outputs match into what the step has written since `before`, and the files that it left alone. */
-  async collect(before: Snapshot, store: boolean): Promise<Collected> {
-    const entries: OutputEntry[] = [];
-    let bystanders: string[] = [];
-    for (const path of this.list()) {
-      const stat = this.disk.stat(path);
-      if (!stat || stat.kind === "other") continue;
-      if (stat.kind === "folder") {
-        entries.push({ path, kind: "folder", mode: stat.mode, ...before[path] === "folder" && { found: true } });
-      } else if (this.#isBystander(path, stat, before)) {
-        // What a step writes through a link is not its own to store, but its result holds only while that is there.
-        if (stat.kind === "link") bystanders = bystanders.concat(expand(this.disk, { path }, [], "inputs"));
-        else bystanders.push(path);
-      } else if (stat.kind === "link") entries.push({ path, kind: "link", target: this.disk.linkTarget(path) });
-      else entries.push(await this.#collectFile(path, stat, store && stat.size <= this.cache.maxBytes));
-    }
-    const found = entries.filter(({ kind, path }) => kind !== "folder" && path in before)
-      .filter(({ path }) => !this.node.command?.depfiles.includes(path))
-      .map((entry) =>
-        [entry.path, entry.kind !== "file" || entry.digest !== this.#foundDigests.get(entry.path)] as const
+  /** Whether a result keeps to the declared outputs, and reaches none of them through one of its own links. */
+  covers({ outputs }: Result): boolean {
+    const notFolders = new Set(outputs.filter((entry) => entry.kind !== "folder").map((entry) => entry.path));
+    return new Set(outputs.map((entry) => entry.path)).size === outputs.length &&
+      outputs.every(({ path }) =>
+        this.declares(path) && !/^\.(git|flowcache)(\/|$)/.test(path) &&
+        !/(^|\/)\.\.?(\/|$)|\/\/|\/$|\0/.test(path.replace(/^(\.\.\/)+/, "")) &&
+        !ancestorsOf(path).some((folder) => notFolders.has(folder))
       );
-    return { entries, bystanders, found: found.length > 0 ? found : undefined };
   }
 
-  async #collectFile(path: string, stat: Stat, store: boolean): Promise<OutputEntry> {
-    const { blobs, digests, isWritable } = this.cache;
-    const file = this.disk.absolute(path);
-    const bytes = stat.size <= SMALL_FILE_BYTES ? Deno.readFileSync(file) : undefined;
-    const digest = await (bytes ? sha256(bytes) : digests.of(path, stat));
-    try {
-      if (store && isWritable && bytes) blobs.addBytes(digest, bytes);
-      else if (store && isWritable) {
-        await blobs.add(digest, stat.size, async (partial) => {
-          await Deno.copyFile(file, partial);
-          Deno.chmodSync(partial, 0o644);
-          if (!sameStat(stat, this.disk.statNow(path))) throw new Error(`${path} is still being written`);
-        });
-      }
-    } catch (error) {
-      this.cache.warn(`an output could not be kept in .flowcache (${messageOf(error).replace(/: \w+ '.*/s, "")})`);
-    }
-    return { path, kind: "file", mode: stat.mode & 0o777, digest, size: bytes?.length ?? stat.size };
-  }
-}
-
-export function removeIfEmpty(folder: string): boolean {
-  try {
-    Deno.removeSync(folder);
-    return true;
-  } catch {
-    return false; // It holds files that are not the step's.
+  /** Whether restoring would write through no link that was not there when the step ran, and into no user's `.git`. */
+  canReach({ outputs, links }: Result): boolean {
+    const isUsersRepository = (path: string) =>
+      path.endsWith("/.git") && this.disk.stat(path)?.kind === "folder" && !this.cache.ledger.get(path);
+    const isReplaced = (link: string) => !this.isLinkedFolder(link) && outputs.some(({ path }) => path === link);
+    const isSameLink = (link: string) =>
+      outputs.some((entry) =>
+        entry.path === link && entry.kind === "link" && entry.target === this.disk.linkTarget(link)
+      );
+    return this.linkedFolders().every((link) => links?.includes(link) || isReplaced(link) || isSameLink(link)) &&
+      !outputs.some(({ path }) => isUsersRepository(path));
   }
 }

@@ -1,97 +1,107 @@
-import { isExcluded, takesIn } from "../graph/producers.ts";
-import { ancestorsOf, isOutside, isWithin, parentOf } from "../util/paths.ts";
-import type { Cache } from "../store/store.ts";
-import { foldersFor, isIntact, type Outputs, removeIfEmpty } from "./outputs.ts";
-import type { LastRun, OutputEntry, Result } from "../store/result.ts";
+// Puts stored files in the place of those that a step left.
+import type { OutputEntry, Result } from "../store/result.ts";
+import { isOutside, isWithin, parentOf } from "../util/paths.ts";
+import type { Clearing } from "./clearing.ts";
+import { foldersFor, isIntact, type Outputs } from "./outputs.ts";
+import { removeIfEmpty } from "./saved.ts";
 
-export function hasBlobs({ blobs }: Cache, entries: readonly OutputEntry[]): boolean {
-  return entries.every((entry) => entry.kind !== "file" || blobs.has(entry.digest, entry.size));
-}
+/** Older than any source, and still a time that zip files can hold. */
+const LONG_AGO = new Date("1980-01-02");
 
-/** Whether a result keeps to the step's declared outputs, and reaches none of them through one of its own links. */
-export function staysInBounds({ specs, node }: Outputs, { outputs }: Result): boolean {
-  const notFolders = new Set(outputs.filter((entry) => entry.kind !== "folder").map((entry) => entry.path));
-  const isDeclared = (path: string) =>
-    !/^\.(git|flowcache)(\/|$)/.test(path) &&
-    specs.some((spec) => takesIn(spec, path)) &&
-    (specs.some((spec) => spec.path === path) || !isExcluded(path, node.outputExcludes));
-  return new Set(outputs.map((entry) => entry.path)).size === outputs.length &&
-    outputs.every(({ path }) =>
-      isDeclared(path) && !/(^|\/)\.\.?(\/|$)|\/\/|\/$|\0/.test(path.replace(/^(\.\.\/)+/, "")) &&
-      !ancestorsOf(path).some((folder) => notFolders.has(folder))
-    );
-}
-
-/** Whether the way to the outputs passes through no link that was not there when the step ran. */
-export function isReachable(outputs: Outputs, result: Result): boolean {
-  return outputs.linkedFolders().every((folder) =>
-    result.links?.includes(folder) || result.outputs.some(({ path }) => path === folder)
-  );
-}
-
-export async function isInPlace(cache: Cache, entry: OutputEntry): Promise<boolean> {
-  const stat = cache.disk.stat(entry.path);
-  return await isIntact(cache, entry, stat) && (entry.kind !== "file" || (stat!.mode & 0o777) === entry.mode);
-}
-
-/** Puts a result's files in the place of the last run's. False if a blob proves damaged or a folder is in the way. */
-export async function restore(outputs: Outputs, result: Result, last: LastRun | undefined): Promise<boolean> {
-  const { cache, disk } = outputs;
+async function intactAmong(outputs: Outputs, entries: readonly OutputEntry[]): Promise<Set<string>> {
   const present = new Set(outputs.list());
   const intact = new Set<string>();
-  for (const entry of result.outputs) {
-    if (present.has(entry.path) && await isIntact(cache, entry, disk.stat(entry.path))) intact.add(entry.path);
+  for (const entry of entries) {
+    if (present.has(entry.path) && await isIntact(outputs.cache, entry)) intact.add(entry.path);
   }
-  const bystanders = result.discovered.flatMap(([kind, path]) => kind === "bystander" ? [path] : []);
-  await outputs.removeLeftovers(last, new Set([...intact, ...bystanders]));
+  return intact;
+}
 
-  const declaredFolders = outputs.specs.flatMap(foldersFor).filter((folder) =>
-    !result.outputs.some((entry) => entry.path === folder)
-  );
-  const hasOnlyMadeFiles = !result.links &&
-    result.outputs.every(({ kind, path }) =>
-      kind === "file" && !isOutside(path) && disk.stat(parentOf(path))?.kind === "folder"
-    );
-  const ready = new Set([".", "/"]);
-  for (const folder of declaredFolders) {
-    if (disk.follow(folder)?.kind !== "folder") Deno.mkdirSync(disk.absolute(folder), { recursive: true });
-    ready.add(folder);
+/** Makes real folders for the outputs, whatever link or file stands in their place below the declared ones. */
+class Folders {
+  readonly #ready = new Set([".", "/"]);
+  readonly #declared: string[];
+
+  constructor(
+    readonly outputs: Outputs,
+    readonly makeRoom: (path: string) => boolean,
+    entries: readonly OutputEntry[],
+  ) {
+    const { disk, specs } = outputs;
+    const isStored = (folder: string) => entries.some(({ path }) => path === folder);
+    const linked = specs.map(({ path }) => path).filter((path) => outputs.isLinkedFolder(path));
+    this.#declared = [...specs.flatMap(foldersFor), ...linked].filter((folder) => !isStored(folder));
+    for (const folder of this.#declared) {
+      if (disk.follow(folder)?.kind !== "folder") Deno.mkdirSync(disk.absolute(folder), { recursive: true });
+    }
   }
-  const clear = async (path: string) => {
+
+  make(folder: string): void {
+    const { disk } = this.outputs;
+    if (this.#ready.has(folder) || this.#declared.some((declared) => isWithin(declared, folder))) return;
+    if (this.outputs.names(folder)) Deno.mkdirSync(disk.absolute(parentOf(folder)), { recursive: true });
+    else this.make(parentOf(folder));
+    if (disk.statNow(folder)?.kind !== "folder" && this.makeRoom(folder)) Deno.mkdirSync(disk.absolute(folder));
+    this.#ready.add(folder);
+  }
+}
+
+/**
+ * False if a blob is lacking or a folder is in the way. With `asBase`, a tool is about to build on the files: those that
+ * are put back get an old time, or one that goes by times would take them for newer than an edited source.
+ */
+export async function restore(
+  outputs: Outputs,
+  clearing: Clearing,
+  { outputs: entries, discovered = [], links }: Pick<Result, "outputs"> & Partial<Result>,
+  asBase = false,
+): Promise<boolean> {
+  const { cache, disk, id: step } = outputs;
+  const own = outputs.own();
+  let intact = await intactAmong(outputs, entries);
+  if (asBase && !cache.blobs.hasAll(entries.filter(({ path }) => !intact.has(path)))) return false;
+  const existing = discovered.flatMap(([kind, path]) => kind === "existing" ? [path] : []);
+  await clearing.remove(own, new Set([...intact, ...existing]));
+  // A repository goes as a whole.
+  if (entries.some(({ path }) => path.endsWith("/.git"))) intact = await intactAmong(outputs, entries);
+
+  const makeRoom = (path: string) => {
     const stat = disk.stat(path) && disk.statNow(path);
     if (stat?.kind === "folder") return removeIfEmpty(disk.absolute(path));
-    if (stat) await outputs.setAside(path, "is not what this step wrote there");
+    if (stat) clearing.moveAside(path, "unknown");
     return true;
   };
-  /** Makes a real folder, whatever link or file stands in its place. */
-  const makeFolder = async (folder: string) => {
-    if (ready.has(folder) || declaredFolders.some((declared) => isWithin(declared, folder))) return;
-    const isDeclared = outputs.specs.some(({ path }) => path === folder);
-    if (isDeclared) Deno.mkdirSync(disk.absolute(parentOf(folder)), { recursive: true });
-    else await makeFolder(parentOf(folder));
-    if (disk.statNow(folder)?.kind !== "folder" && await clear(folder)) Deno.mkdirSync(disk.absolute(folder));
-    ready.add(folder);
-  };
-
+  const writesOnlyThese = !links &&
+    entries.every(({ kind, path }) =>
+      kind === "file" && !isOutside(path) && disk.stat(parentOf(path))?.kind === "folder"
+    );
   try {
-    for (const entry of result.outputs) {
-      const destination = disk.absolute(entry.path);
-      await makeFolder(entry.kind === "folder" ? entry.path : parentOf(entry.path));
-      if (entry.kind === "folder") continue;
-      if (!intact.has(entry.path)) {
-        if (!await clear(entry.path)) return false;
+    const folders = new Folders(outputs, makeRoom, entries);
+    for (const entry of entries) {
+      const { path } = entry;
+      const [destination, isThere] = [disk.absolute(path), intact.has(path)];
+      folders.make(entry.kind === "folder" ? path : parentOf(path));
+      if (entry.kind !== "folder" && !isThere) {
+        if (!makeRoom(path)) return false;
         if (entry.kind === "link") Deno.symlinkSync(entry.target, destination);
         else if (!await cache.blobs.copyTo(entry.digest, entry.size, destination)) return false;
+        else if (asBase) Deno.utimeSync(destination, LONG_AGO, LONG_AGO);
       }
-      if (entry.kind === "file") Deno.chmodSync(destination, entry.mode & 0o777);
+      if (entry.kind === "file" && !(isThere && disk.stat(path)?.mode === entry.mode)) {
+        Deno.chmodSync(destination, entry.mode & 0o777);
+      }
+      const isKnown = isThere &&
+        (entry.kind === "folder" || JSON.stringify(own.get(path)?.entry) === JSON.stringify(entry));
+      if (!isKnown) cache.ledger.set(path, { step, entry, isSure: true });
     }
     // Last, since a folder's mode may forbid writing to it.
-    for (const entry of result.outputs.toReversed()) {
+    for (const entry of asBase ? [] : entries.toReversed()) {
       if (entry.kind === "folder" && !entry.found) Deno.chmodSync(disk.absolute(entry.path), entry.mode & 0o3777);
     }
+    clearing.settle(entries);
     return true;
   } finally {
-    if (hasOnlyMadeFiles) disk.forgetPaths(result.outputs.map(({ path }) => path));
+    if (writesOnlyThese) disk.forgetPaths(entries.map(({ path }) => path));
     else disk.forget();
   }
 }

@@ -1,9 +1,21 @@
 import { decode } from "../../util/bytes.ts";
 import { isRecord } from "../../util/collections.ts";
 import { DISCOVERED_KINDS, type OutputEntry, type Result } from "../result.ts";
+import { EXISTING_IN_FORMAT_1, renameKind } from "../migrate.ts";
 import { decodeValue } from "../value_codec.ts";
 
-export const RECORD_FORMAT = 1;
+const RECORD_FORMAT = 2;
+const KINDS_IN_FORMAT_1 = new Set(["depfile", "existing", "setting", "module", "program"]);
+
+/** Format 2 only adds kinds of facts. A result goes in the oldest format that can hold it, so that older flows share it. */
+export function formatOf({ discovered }: Pick<Result, "discovered">): number {
+  return discovered.every(([kind]) => KINDS_IN_FORMAT_1.has(kind)) ? 1 : RECORD_FORMAT;
+}
+
+/** A result in the words of the remote cache. */
+export function toShared<R extends Pick<Result, "discovered">>(result: R): R {
+  return renameKind(result, "existing", EXISTING_IN_FORMAT_1);
+}
 
 export interface Blob {
   readonly digest: string;
@@ -62,6 +74,7 @@ export function parseRecord(bytes: Uint8Array, key: string): RemoteRecord | unde
   try {
     const record = JSON.parse(decode(bytes));
     if (record.format > RECORD_FORMAT) return undefined;
+    record.result = renameKind(record.result, EXISTING_IN_FORMAT_1, "existing");
     const isPack = (pack: unknown) => isBlob(pack) && isListOf((pack as Pack).members, isBlob);
     if (record.key === key && isResult(record.result) && isListOf(record.packs, isPack)) return record;
   } catch {

@@ -1,17 +1,18 @@
 import { messageOf } from "../../util/errors.ts";
 import { Limiter } from "../../util/limiter.ts";
 import { onAbort } from "../../util/timers.ts";
-import type { Cache } from "../store.ts";
-import { hasBlobs } from "../../workspace/restore.ts";
+import type { Cache } from "../cache.ts";
 import type { Fact, Result } from "../result.ts";
 import { sha256 } from "../sha256.ts";
 import { Downloader, Gone } from "./download.ts";
-import { filesOf, WrongContent } from "./record.ts";
+import { filesOf, formatOf, toShared, WrongContent } from "./record.ts";
 import { Refused, type SharedStore } from "./shared_store.ts";
 import { Uploader } from "./upload.ts";
 
 /** What only the step's side can say of a result on offer. */
 export interface Judge {
+  /** The formats in which its result may stand, the likelier first. */
+  readonly formats: readonly number[];
   /** It keeps to the step's declared outputs. */
   isSafe(result: Result): boolean;
   /** All that it discovered holds here too. */
@@ -29,9 +30,14 @@ export async function openStore(url: string, root: string): Promise<SharedStore>
   return new (await import("./http_store.ts")).HttpStore(url);
 }
 
-/** Where a result stands that holds only for these discovered facts. Under the key itself stands the latest. */
+/** Where the latest result for a key stands. Each format has its place, so that no release writes over another's. */
+async function latestAddress(key: string, format: number): Promise<string> {
+  return format === 1 ? key : await sha256(JSON.stringify([key, format]));
+}
+
+/** Where a result stands that holds only for these discovered facts. */
 function variantAddress(key: string, discovered: readonly Fact[]): Promise<string> {
-  return sha256(JSON.stringify([key, discovered]));
+  return sha256(JSON.stringify([key, toShared({ discovered }).discovered]));
 }
 
 /** A cache that others share. Failed requests cost one warning between them, and losing it altogether another. */
@@ -72,7 +78,14 @@ export class RemoteCache {
   }
 
   async #find(cache: Cache, key: string, judge: Judge): Promise<Result | undefined> {
-    for (let address = key;;) {
+    for (const format of judge.formats) {
+      const result = await this.#findFrom(await latestAddress(key, format), cache, key, judge);
+      if (result) return result;
+    }
+  }
+
+  async #findFrom(latest: string, cache: Cache, key: string, judge: Judge): Promise<Result | undefined> {
+    for (let address = latest;;) {
       const record = await this.#downloader.record(address, key);
       if (!record) return undefined;
       const { result } = record;
@@ -81,7 +94,7 @@ export class RemoteCache {
       }
       if (filesOf(result).some(({ size }) => size > cache.maxBytes)) return undefined;
       if (await judge.fits(result)) return await this.#downloader.contents(record, cache.blobs).then(() => result);
-      if (address !== key || result.discovered.length === 0) return undefined;
+      if (address !== latest || result.discovered.length === 0) return undefined;
       address = await variantAddress(key, await Promise.all(result.discovered.map(judge.rediscover)));
     }
   }
@@ -97,11 +110,11 @@ export class RemoteCache {
 
   /** Starts to send a result. `drain` waits for it. */
   upload(cache: Cache, key: string, result: Result): void {
-    if (this.#isReadOnly || !this.isUp || !hasBlobs(cache, result.outputs)) return;
+    if (this.#isReadOnly || !this.isUp || !cache.blobs.hasAll(result.outputs)) return;
     const sending = this.#uploads.run(async () => {
       if (this.#isReadOnly) return;
       const variants = result.discovered.length > 0 ? [await variantAddress(key, result.discovered)] : [];
-      await this.#uploader.send(key, [key, ...variants], result, cache.blobs);
+      await this.#uploader.send(key, [await latestAddress(key, formatOf(result)), ...variants], result, cache.blobs);
       this.#forbiddenUploads = 0;
     }).catch((error) => {
       this.#onFault(cache, error, "what it does not take is not shared");

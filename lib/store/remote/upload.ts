@@ -5,7 +5,7 @@ import type { Result } from "../result.ts";
 import { sha256 } from "../sha256.ts";
 import { encodeActionResult, type ListedFile } from "./action_result.ts";
 import { RECORD_PATH } from "./download.ts";
-import { type Blob, distinct, filesOf, type Pack, RECORD_FORMAT, type RemoteRecord } from "./record.ts";
+import { type Blob, distinct, filesOf, formatOf, type Pack, type RemoteRecord, toShared } from "./record.ts";
 import type { Body, SharedStore } from "./shared_store.ts";
 
 const PACKED_UP_TO = 32 * 1024;
@@ -53,7 +53,7 @@ export class Uploader {
       isPacked ? this.#sendPacks(small, blobs) : [],
       ...loose.map(({ digest, size }) => this.#send(digest, { path: blobs.pathOf(digest), size })),
     ]);
-    const record: RemoteRecord = { format: RECORD_FORMAT, key, result, packs };
+    const record: RemoteRecord = { format: formatOf(result), key, result: toShared(result), packs };
     const listed: ListedFile[] = [
       // A server refuses an absolute path. flow itself reads the paths from its record.
       ...loose.map((file) => ({

@@ -1,12 +1,16 @@
-import { dirname } from "@std/path";
+// The folder `.flowcache`, opened: its format, its lock and its parts.
 import { messageOf } from "../util/errors.ts";
 import { Blobs } from "./blobs.ts";
 import { FORMAT } from "./database.ts";
 import { Digests } from "./digests.ts";
 import type { Disk } from "../disk/disk.ts";
-import { acquireLock, type Lock, type LockRequest } from "./lock.ts";
+import { acquireLock, type Lock, type LockRequest, reserveLock } from "./lock.ts";
 import { Records } from "./records.ts";
 import { Stamps } from "./stamps.ts";
+import { Ledger } from "./ledger.ts";
+import { Origins } from "./origins.ts";
+import { Results } from "./results.ts";
+import { States } from "./states.ts";
 
 export const CACHE_FOLDER = ".flowcache";
 const DEFAULT_MAX_BYTES = 5e9;
@@ -34,6 +38,10 @@ export class Cache {
   readonly digests: Digests;
   readonly blobs: Blobs;
   readonly stamps: Stamps;
+  readonly ledger: Ledger;
+  readonly states: States;
+  readonly origins: Origins;
+  readonly results: Results;
   /** Whether what is written to it is kept. */
   readonly isWritable: boolean;
   readonly isNested: boolean;
@@ -42,8 +50,6 @@ export class Cache {
   readonly warn: (message: string) => void;
   #lock: Lock | undefined;
   isOpen = true;
-  #savedFolder: string | undefined;
-  #savedFiles = 0;
 
   private constructor(readonly disk: Disk, options: CacheOptions, isUsable: boolean, lock?: Lock) {
     const said = new Set<string>();
@@ -53,6 +59,10 @@ export class Cache {
     this.digests = new Digests(disk, this.records);
     this.blobs = new Blobs(`${this.folder}/blobs`, disk, this.records);
     this.stamps = new Stamps(this.records);
+    this.ledger = new Ledger(this.records);
+    this.states = new States(this.records);
+    this.origins = new Origins(this.records);
+    this.results = new Results(this.records);
     this.isWritable = isUsable && lock !== undefined;
     this.isNested = lock?.isNested ?? false;
     this.maxBytes = options.maxBytes ?? DEFAULT_MAX_BYTES;
@@ -62,6 +72,12 @@ export class Cache {
   /** A cache that knows and keeps nothing. */
   static none(disk: Disk): Cache {
     return new Cache(disk, { warn() {} }, false);
+  }
+
+  /** Waits for the turn that a later `open` takes over. */
+  static async reserve(root: string, request: LockRequest): Promise<Disposable | undefined> {
+    const folder = `${root}/${CACHE_FOLDER}`;
+    return (readFormat(folder) ?? FORMAT) > FORMAT ? undefined : await reserveLock(folder, request);
   }
 
   static async open(disk: Disk, options: CacheOptions): Promise<Cache> {
@@ -78,7 +94,7 @@ export class Cache {
     let lock;
     try {
       lock = await acquireLock(folder, options.lock);
-      if (format === undefined || !disk.statNow(`${folder}/.gitignore`)?.size) {
+      if (format !== FORMAT || !disk.statNow(`${folder}/.gitignore`)?.size) {
         Deno.writeTextFileSync(`${folder}/.gitignore`, "*\n");
         Deno.writeTextFileSync(`${folder}/format`, `${FORMAT}\n`);
       }
@@ -100,58 +116,31 @@ export class Cache {
     const marker = `${this.folder}/unrecorded`;
     try {
       if (!this.records.isOnDisk) Deno.writeFileSync(marker, new Uint8Array());
-      else if (this.disk.statNow(marker) && this.records.forgetEffects()) Deno.removeSync(marker);
+      else if (this.disk.statNow(marker) && this.#forgetEffects()) Deno.removeSync(marker);
     } catch {
       // The folder cannot be written, which has been said.
     }
   }
 
-  /** Moves a file that is about to be replaced into the cache, and returns where it now is. */
-  async setAside(path: string): Promise<string> {
-    this.#savedFolder ??= `saved/${new Date().toISOString().replace(/:|\..*/g, "")}-${Deno.pid}`;
-    const saved = `${CACHE_FOLDER}/${this.#savedFolder}/${path.replace(/^\//, "").replaceAll("../", "_up/")}`;
-    this.#savedFiles++;
-    this.records.addBytes(await this.#move(path, saved));
-    return saved;
+  #forgetEffects(): boolean {
+    for (const id of this.states.idsStartingWith("//")) this.forgetStep(id);
+    this.records.write("DELETE FROM stamps");
+    return this.records.commit();
   }
 
-  /** Undoes `setAside`: the copy goes back to `path`, or is dropped. */
-  async release(saved: string, path?: string): Promise<void> {
-    this.records.addBytes(-(this.disk.statNow(saved)?.size ?? 0));
-    if (path === undefined) Deno.removeSync(this.disk.absolute(saved));
-    else await this.#move(saved, path);
-    if (--this.#savedFiles === 0) Deno.removeSync(`${this.folder}/${this.#savedFolder}`, { recursive: true });
+  /** Forgets all about a step but the files that it wrote. */
+  forgetStep(id: string): void {
+    this.states.reset(id);
+    this.states.summaries.delete(id);
+    this.origins.delete(id);
   }
 
-  /** Gives the file's size. */
-  async #move(path: string, destination: string): Promise<number> {
-    const [from, to] = [this.disk.absolute(path), this.disk.absolute(destination)];
-    Deno.mkdirSync(dirname(to), { recursive: true });
-    const stat = this.disk.statNow(path);
-    try {
-      Deno.renameSync(from, to);
-    } catch {
-      // It is on another file system.
-      if (stat?.kind === "link") Deno.symlinkSync(Deno.readLinkSync(from), to);
-      else await Deno.copyFile(from, to);
-      Deno.removeSync(from);
-    }
-    return stat?.size ?? 0;
-  }
-
-  /** Called after a run that has added to the cache. */
-  async keepUnderLimit(): Promise<void> {
-    if (!this.isWritable || this.isNested || !this.records.commit()) return;
+  /** Whether the running estimate of the size is over the limit, or lost. */
+  get mayBeTooLarge(): boolean {
     const logs = this.disk.list(`${CACHE_FOLDER}/logs`).map(({ name }) =>
       this.disk.statNow(`${CACHE_FOLDER}/logs/${name}`)
     );
-    const estimate = logs.reduce((sum, stat) => sum + (stat?.size ?? 0), this.records.bytes ?? Infinity);
-    if (estimate <= this.maxBytes) return;
-    try {
-      (await import("./upkeep.ts")).shrinkToFit(this);
-    } catch (error) {
-      this.warn(`${CACHE_FOLDER} could not be cleaned up (${messageOf(error)})`);
-    }
+    return logs.reduce((sum, stat) => sum + (stat?.size ?? 0), this.records.bytes ?? Infinity) > this.maxBytes;
   }
 
   /** Commits, and lets the next run have its turn. */

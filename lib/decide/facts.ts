@@ -1,0 +1,120 @@
+// Every kind of thing that a result can depend on. A new kind is one more row here, and its name in store/result.ts.
+import type { Task } from "../graph/task.ts";
+import { MISSING, sight } from "../store/digests.ts";
+import type { DiscoveredKind, Fact, FactKind } from "../store/result.ts";
+import { sha256 } from "../store/sha256.ts";
+import { canonical } from "../util/paths.ts";
+import { type Change, commandChange, fileChange, verbFor } from "./changes.ts";
+import { locateProgram } from "./programs.ts";
+import type { World } from "./world.ts";
+
+/** Takes in what a fact rests on, cheaply: see seal.ts. */
+export interface Sealer {
+  addFile(path: string): void;
+  addText(text: string): void;
+  /** For a fact that nothing cheap can vouch for. The step then gets the full check each time. */
+  refuse(): void;
+}
+
+interface Rule {
+  explain(change: Change): string;
+  /** Its value may be secret or very long, so it is stored as a digest. */
+  readonly isDigested?: true;
+}
+
+/** A fact that is known only once the step has run, and is stored with its result. */
+interface DiscoveredRule extends Rule {
+  /** Stands for the kind in a step's summary. */
+  readonly letter: string;
+  current(world: World, task: Task, name: string): Promise<string>;
+  seal(world: World, task: Task, name: string, sealer: Sealer): void;
+  /** The path to watch, and to look for among other steps' outputs. */
+  pathOf(root: string, name: string): string | undefined;
+}
+
+function fileRule(letter: string, subject: (name: string) => string): DiscoveredRule {
+  return {
+    letter,
+    explain: (change) => fileChange(subject(change.name), change),
+    current: ({ cache, disk }, _task, name) => cache.digests.contentOf(sight(disk, name)),
+    seal: (_world, _task, name, sealer) => sealer.addFile(name),
+    pathOf: (_root, name) => name,
+  };
+}
+
+export const UNSET = "unset";
+
+const SETTINGS: Record<string, string> = {
+  "run:fullLoad": "--full-load",
+  "run:startDate": "--start-date",
+  "run:endDate": "--end-date",
+  "connection:": "the default connection",
+  "parameters": "the set of parameters",
+};
+
+export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
+  depfile: fileRule("d", (name) => `${name} (from the depfile)`),
+  /** A file of the user's that the step's outputs match. */
+  existing: fileRule("e", (name) => `${name} (among its outputs, but not written by it)`),
+  /** A module that it imported by a computed name. */
+  module: fileRule("m", (name) => `the module ${name}`),
+  /** A file that it read without declaring it. */
+  read: fileRule("r", (name) => `${name} (which it read)`),
+  /** A program that only its shell could find. */
+  program: {
+    letter: "p",
+    explain: (change) => fileChange(`the tool ${change.name}`, change),
+    async current({ cache, disk }, { node }, name) {
+      const path = locateProgram(disk, node, name);
+      return path === undefined ? MISSING : await cache.digests.contentOf(sight(disk, path), true);
+    },
+    seal: ({ disk }, { node }, name, sealer) => sealer.addFile(locateProgram(disk, node, name) ?? "\0"),
+    pathOf: (root, name) => name.includes("/") ? canonical(root, name) : undefined,
+  },
+  /** Something that it read from its context. */
+  setting: {
+    letter: "s",
+    explain: ({ name }) => `${SETTINGS[name] ?? `the ${name.replace(":", " ")}`}, which it read, changed`,
+    current: ({ settings }, task, name) => sha256(settings.describe(task, name)),
+    seal: ({ settings }, task, name, sealer) => sealer.addText(settings.describe(task, name)),
+    pathOf: () => undefined,
+  },
+};
+
+export const FACTS: Record<FactKind, Rule> = {
+  ...DISCOVERED,
+  platform: { explain: ({ before, after }) => `the platform changed: ${before} → ${after}` },
+  command: { explain: commandChange },
+  cwd: { explain: ({ before = ".", after = "." }) => `the cwd changed: ${before} → ${after}` },
+  expect: { explain: () => "the expected exit status changed" },
+  variable: {
+    isDigested: true,
+    explain(change) {
+      const verb = change.after === UNSET ? "is now unset" : change.before === UNSET ? "is now set" : verbFor(change);
+      return `the variable ${change.name} ${verb}`;
+    },
+  },
+  tool: DISCOVERED.program,
+  input: { explain: (change) => fileChange(`the input ${change.name}`, change) },
+  output: { explain: (change) => `the declared output ${change.name} ${verbFor(change)}` },
+  value: { isDigested: true, explain: ({ source }) => `the value of ${source} changed` },
+  stamp: {
+    explain: ({ name, source }) =>
+      name.startsWith("of ") ? `${name.slice(3)} was written` : `${source} has written its data anew`,
+  },
+  code: { explain: (change) => `the code in ${change.name} ${verbFor(change)}` },
+  package: { explain: (change) => `the package ${change.name} ${verbFor(change)}` },
+  identity: { isDigested: true, explain: () => "its function, or its place in the buildfile, changed" },
+  arguments: { isDigested: true, explain: () => "its arguments changed" },
+  parameter: {
+    isDigested: true,
+    explain: (change) => change.name === "" ? "its config changed" : `the parameter ${change.name} ${verbFor(change)}`,
+  },
+  builder: { isDigested: true, explain: () => "what its builder was given changed" },
+  glob: { isDigested: true, explain: ({ name }) => `glob(${name.slice(1, -1)}) finds other files` },
+};
+
+/** What a discovered fact says now. */
+export async function currentFact(world: World, task: Task, kind: FactKind, name: string): Promise<Fact> {
+  return [kind, name, await DISCOVERED[kind as DiscoveredKind].current(world, task, name)];
+}

@@ -1,0 +1,50 @@
+// The edges that the buildfile does not show: inputs that link to outputs, and outputs that a step was found to read.
+import { expand } from "../disk/expand.ts";
+import { addLearnedEdges } from "../graph/plan.ts";
+import { closure, type Task } from "../graph/task.ts";
+import { NONE } from "../util/collections.ts";
+import { discoveredPathsOf } from "./seal.ts";
+import type { World } from "./world.ts";
+
+/** The other steps that write a path, under that name or behind its links. */
+export function producersOf({ plan, disk }: Pick<World, "plan" | "disk">, task: Task, path: string): readonly Task[] {
+  const real = disk.resolve(path);
+  const direct = plan.producers.holding(path);
+  const products = real === path ? direct : [...direct, ...plan.producers.touching(real)];
+  return products.length === 0 ? NONE : products.flatMap(({ node }) => node !== task.node && plan.taskOf(node) || []);
+}
+
+function linkedInputsOf({ disk }: World, { node }: Task): readonly string[] {
+  let linked: string[] | undefined;
+  for (const spec of node.inputs) {
+    const isOpen = spec.isGlob || disk.follow(spec.path)?.kind === "folder";
+    for (const path of isOpen ? expand(disk, spec, node.inputExcludes, "inputs") : [spec.path]) {
+      if (disk.resolve(path) !== path) (linked ??= []).push(path);
+    }
+  }
+  return linked ?? NONE;
+}
+
+/** Gives whether the plan has gained an edge. */
+export function learnEdges(world: World): boolean {
+  if (!world.plan.tasks.some(({ node }) => node.outputs.length > 0)) return false;
+  return addLearnedEdges(world.plan, (task) => {
+    try {
+      const discovered = discoveredPathsOf(world, task, (kind) => kind !== "existing");
+      const linked = linkedInputsOf(world, task);
+      if (linked.length + discovered.length === 0) return NONE;
+      return [...linked, ...discovered].flatMap((path) => producersOf(world, task, path));
+    } catch {
+      return NONE; // The step meets the same fault in its turn, and reports it.
+    }
+  });
+}
+
+/** The steps that come first in a fresh checkout too, where nothing has been learned yet. */
+export function declaredBefore(task: Task): ReadonlySet<unknown> {
+  return closure([task], ({ needs, after, guesses, learned }) => [
+    ...needs,
+    ...after,
+    ...guesses.filter((other) => !learned.includes(other)),
+  ]);
+}

@@ -1,0 +1,60 @@
+// Does a step's own work. A new kind of step is one more `Runner` here; services.ts keeps those that do not end.
+import { readDepfiles } from "../decide/discovery.ts";
+import type { Task } from "../graph/task.ts";
+import type { Result } from "../store/result.ts";
+import { encodeValue, NotPlainError } from "../store/value_codec.ts";
+import { decode } from "../util/bytes.ts";
+import { StepError } from "../util/errors.ts";
+import { holdsSecret } from "../util/secrets.ts";
+import type { Attempt } from "./attempt.ts";
+
+/** How a step's work has ended well. What it read and wrote is on the attempt, which a failure has too. */
+export interface Ending {
+  readonly stored: Pick<Result, "code" | "value">;
+  /** Called once its outputs are there. Adds to the attempt's reads, and gives the step's value. */
+  conclude(): unknown;
+}
+
+export interface Runner {
+  run(attempt: Attempt): Promise<Ending>;
+}
+
+const commandRunner: Runner = {
+  async run(attempt) {
+    const { host, task, task: { node } } = attempt;
+    const code = await attempt.runCommand(node, host.executorOf(task));
+    const conclude = () => {
+      for (const path of readDepfiles(host, node)) attempt.reads.set(path, "depfile");
+      return host.values.isWanted(task) ? attempt.valueOfCommand(code) : undefined;
+    };
+    return { stored: { code }, conclude };
+  },
+};
+
+/** A value with a secret in it is not stored, so the step runs whenever the value is needed. */
+function storedValue({ name }: Task, value: unknown): Pick<Result, "value"> {
+  try {
+    const text = encodeValue(value, "its value");
+    const bytes = text.matchAll(/\["(?:bytes|buffer)","([\w+/=]*)"\]/g).map(([, data]) => Uint8Array.fromBase64(data!));
+    return holdsSecret(text) || bytes.some((data) => holdsSecret(decode(data))) ? {} : { value: text };
+  } catch (error) {
+    if (!(error instanceof NotPlainError)) throw error;
+    throw new StepError(
+      `${name} is cached, so it must yield plain data, but ${error.message}\n` +
+        "Yield JSON values, undefined, bigint, Date, Map, Set or Uint8Array.",
+    );
+  }
+}
+
+const functionRunner: Runner = {
+  async run(attempt) {
+    const { host, task, task: { node } } = attempt;
+    const args = host.values.argsOf(task);
+    const value = await attempt.call((ctx) => node.behavior.execute(ctx, ...args)).finally(() => host.disk.forget());
+    return { stored: node.isCached ? storedValue(task, value) : {}, conclude: () => value };
+  },
+};
+
+export function runnerOf({ node }: Task): Runner {
+  return node.command ? commandRunner : functionRunner;
+}

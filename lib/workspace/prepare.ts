@@ -1,0 +1,54 @@
+// Clears the way for a step, and notes what is there before it starts.
+import { signatureOf, type Stat } from "../disk/stat.ts";
+import { Mark } from "../graph/node.ts";
+import type { Base, Snapshot } from "../store/states.ts";
+import type { Clearing } from "./clearing.ts";
+import { storeFile } from "./collect.ts";
+import { foldersFor, type Outputs } from "./outputs.ts";
+import { restore } from "./restore.ts";
+
+/** The user's files among a step's outputs are copied to the blobs up to these sizes, in case it replaces them. */
+const LARGEST_COPY = 64 * 1024 * 1024;
+const MOST_COPIED = 1024 * 1024 * 1024;
+
+/** A tool such as `ar` would build on a file that stands where an `output()` goes. */
+async function moveUnknownAside({ cache, disk, specs }: Outputs, clearing: Clearing): Promise<void> {
+  for (const { path } of specs.filter((spec) => spec instanceof Mark)) {
+    const stat = disk.stat(path);
+    if (stat?.kind !== "file") continue;
+    clearing.moveAside(path, "unknown", await cache.digests.of(path, stat));
+    disk.forget();
+  }
+}
+
+/** With `copies`, the user's files are hashed and copied, so that it can be told afterwards what the step did to them. */
+export async function snapshotOf(outputs: Outputs, copies: boolean): Promise<Snapshot> {
+  const { cache, disk } = outputs;
+  const snapshot: Record<string, Snapshot[string]> = Object.create(null);
+  let room = Math.min(MOST_COPIED, cache.maxBytes);
+  const fits = ({ size }: Stat) => size <= Math.min(LARGEST_COPY, room) && (room -= size, true);
+  for (const path of outputs.list()) {
+    const stat = disk.stat(path);
+    if (!stat) continue;
+    const isUsers = copies && stat.kind === "file" && !cache.ledger.get(path);
+    const file = isUsers ? await storeFile(cache, path, stat, fits(stat)).catch(() => undefined) : undefined;
+    snapshot[path] = file ? [signatureOf(stat), file.digest, file.size] : [signatureOf(stat)];
+  }
+  return snapshot;
+}
+
+/** Leaves all of `base` in place, or nothing of the step's own. Gives the base if it is there. */
+export async function clearFor(outputs: Outputs, clearing: Clearing, isIncremental: boolean, base: Base | undefined) {
+  const declared = isIncremental ? base?.filter(({ path }) => outputs.declares(path)) : undefined;
+  if (declared && await restore(outputs, clearing, { outputs: declared }, true)) return declared;
+  await clearing.remove(outputs.own());
+  if (!isIncremental && outputs.cache.isWritable) await moveUnknownAside(outputs, clearing);
+}
+
+export function makeFolders({ disk, specs }: Outputs): void {
+  for (const folder of specs.flatMap(foldersFor)) {
+    if (disk.follow(folder)?.kind === "folder") continue;
+    Deno.mkdirSync(disk.absolute(folder), { recursive: true });
+    disk.forget();
+  }
+}
