@@ -7,6 +7,7 @@ import { real } from "./real.ts";
 import { Setting } from "./setting.ts";
 import { edges, hashing, longestFirst, startup } from "./small.ts";
 import { sql } from "./sql.ts";
+import { watch } from "./watch.ts";
 import { huge, wide } from "./wide.ts";
 
 const CASES: Record<string, (setting: Setting) => Promise<void>> = {
@@ -14,6 +15,7 @@ const CASES: Record<string, (setting: Setting) => Promise<void>> = {
   wide,
   huge,
   monorepo,
+  watch,
   real,
   longest: longestFirst,
   hashing,

@@ -36,7 +36,7 @@ export function range(count: number): number[] {
 }
 
 export function buildfile(body: string): Record<string, string> {
-  const imports = 'import { depfile, glob, graph, input, output, sh } from "flow";';
+  const imports = 'import { depfile, glob, graph, input, output, sh, step } from "flow";';
   return { "buildfile.ts": `${imports}\nexport const build = graph(() => {\n${body}\n});\n` };
 }
 

@@ -1,6 +1,6 @@
-import { Running, until } from "../tests/support/processes.ts";
-import { checkAgreement, type Contender, measure, median, report, runOnce, shell, writeFiles } from "./measure.ts";
+import { checkAgreement, type Contender, measure, report, runOnce, shell } from "./measure.ts";
 import { buildfile, makefile, ninjaFile, range, type Rule, type Setting } from "./setting.ts";
+import { timeWatch } from "./watch.ts";
 
 const FILES_IN_A_GROUP = 100;
 
@@ -40,25 +40,6 @@ function rulesOf(groups: number): Rule[] {
   return [...copies, ...parts, joined("out/all", parts.map(({ output }) => output))];
 }
 
-/** From an edit until `cp` has written its output, which is a little later than its start. */
-async function watchLatency({ folder, command }: Contender, runs: number): Promise<number> {
-  const watching = new Running(command[0]!, ["watch"], { cwd: folder });
-  const samples = [];
-  try {
-    for (const round of range(runs)) {
-      await watching.waitFor("watching for changes");
-      await new Promise((resolve) => setTimeout(resolve, 300));
-      const [name, text, start] = [`${round % 2}/${round}.txt`, `watched ${round}\n`, Date.now()];
-      writeFiles(folder, { [`src/${name}`]: text });
-      await until(() => Deno.readTextFile(`${folder}/out/${name}`).then((now) => now === text, () => false));
-      samples.push(Deno.statSync(`${folder}/out/${name}`).mtime!.getTime() - start);
-    }
-  } finally {
-    await watching.kill();
-  }
-  return median(samples);
-}
-
 export async function wide(setting: Setting): Promise<void> {
   const { quickRuns, slowRuns } = setting;
   const groups = setting.size(100, 2);
@@ -88,7 +69,8 @@ export async function wide(setting: Setting): Promise<void> {
   await compare("outputs deleted", all.slice(0, 2), slowRuns, () => "rm -r out");
   report("Wide, watch: from an edit to the command", [{
     name: "flow",
-    millis: await watchLatency(all[0]!, quickRuns),
+    millis:
+      (await timeWatch(all[0]!, quickRuns, (at) => [`src/${at % 2}/${at}.txt`, `out/${at % 2}/${at}.txt`])).toCommand,
     megabytes: 0,
   }]);
 }

@@ -1,7 +1,10 @@
 import { assertEquals } from "@std/assert";
-import { freePort, includes, isAlive, lacks, test, ts, until } from "./support/project.ts";
+import { PortableFolders } from "../lib/watch/folders.ts";
+import { Sources } from "../lib/watch/sources.ts";
+import { FLOW, freePort, includes, isAlive, lacks, test, ts, until } from "./support/project.ts";
+import { openTerminal } from "./support/terminal.ts";
+import { IDLE } from "./support/watch_histories.ts";
 
-const IDLE = "watching for changes";
 /** An output is away for a moment in each run. */
 const holds = (p, name, text) =>
   until(async () => await Deno.readTextFile(p.path(name)).catch(() => {}) === text, `${name} to hold ${text}`);
@@ -52,9 +55,11 @@ test("a burst, and an edit in mid-run, end with the last content", async (p) => 
   p.build(ts`sh‹cp #{input("in")} #{output("out")}; touch started; while test -e hold; do sleep 0.01; done›;`, {
     in: "0\n",
   });
-  await watch(p);
+  const running = await watch(p);
   await p.shell("for i in $(seq 60); do echo $i > in; sleep 0.015; done");
   await holds(p, "out", "60\n");
+  await until(() => running.all.endsWith(`${IDLE}\n`));
+  p.remove("started");
   p.write({ hold: "", in: "held\n" });
   await until(() => p.has("started"));
   p.write({ in: "last\n" });
@@ -162,6 +167,155 @@ test("a step that writes to its own inputs does not run for ever", async (p) => 
   p.build(ts`sh‹echo again >> notes/log›.inputs("notes/*");`, { "notes/log": "" });
   await (await watch(p)).waitFor("notes/log changes in every run");
 });
+
+test("each round starts from a buildfile as fresh as a plain run's", async (p) => {
+  p.buildfile(
+    ts`let calls = 0;
+    const serve = step("serve", () => {
+      Deno.listen({ hostname: "127.0.0.1", port: ${freePort()} });
+      Deno.writeTextFileSync("o", ++calls + Deno.readTextFileSync("in") + Deno.env.has("LEFT"));
+      Deno.env.set("LEFT", "");
+    });
+    export const build = graph(() => serve().inputs("in").outputs("o"));`,
+    { in: "a" },
+  );
+  await watch(p);
+  p.write({ in: "b" });
+  await holds(p, "o", "1bfalse");
+});
+
+test("what a builder reads through node:fs, or lists, makes a new graph", async (p) => {
+  p.buildfile(
+    ts`import { readFileSync } from "node:fs";
+    export const build = graph(() => sh‹echo #{readFileSync("v", "utf8")} #{[...Deno.readDirSync("d")].length} > #{output("o")}›);`,
+    { v: "1", "d/a": "" },
+  );
+  await watch(p);
+  p.write({ v: "2" });
+  await holds(p, "o", "2 1\n");
+  p.write({ "d/b": "" });
+  await holds(p, "o", "2 2\n");
+});
+
+for (
+  const [how, code] of Object.entries({
+    "Deno.Command": 'new TextDecoder().decode(new Deno.Command("cat", { args: ["v"] }).outputSync().stdout)',
+    "node:child_process": 'process.getBuiltinModule("node:child_process").execSync("cat v").toString()',
+  })
+) {
+  test(`a buildfile that asks a program through ${how} asks it again in each round`, async (p) => {
+    p.build(ts`sh‹echo #{${code}} | cat - #{input("in")} > #{output("o")}›;`, { v: "1", in: "a" });
+    await watch(p);
+    p.write({ v: "2", in: "b" });
+    await holds(p, "o", "2\nb");
+  }, { needs: ["/proc"] });
+}
+
+test("a buildfile that prints does so once a round, and one that exits is waited out", async (p) => {
+  p.build(ts`console.log("loading"); step("f", () => Deno.copyFileSync("in", "o"))().inputs("in").outputs("o");`, {
+    in: "a",
+  });
+  const running = await watch(p);
+  p.write({ in: "b" });
+  await running.waitFor(IDLE);
+  assertEquals(running.lines.filter((line) => line === "loading").length, 2);
+  p.build("Deno.exit(7);");
+  await running.waitFor("ended with status 7");
+  await running.waitFor(IDLE);
+  p.build(ts`sh‹printf mended > #{output("o")}›;`);
+  await holds(p, "o", "mended");
+});
+
+test("a promise that never settles fails its step under watch too, beside a service", async (p) => {
+  p.build(ts`step("stuck", () => new Promise(() => {}))().after(sh‹sleep 100›.service());`);
+  includes((await watch(p)).err, "never settled");
+});
+
+test("watch sees a new hand-written input that the outputs match too", async (p) => {
+  p.build(ts`sh‹cat src/*.js > all; cp all src/app.min.js›.inputs("src/*.js").outputs("all", "src/*.min.js");`, {
+    "src/a.js": "a",
+  });
+  await watch(p);
+  p.write({ "src/vendor.min.js": "v" });
+  await holds(p, "all", "av");
+});
+
+test("watch follows only the folders that an input can be in, whatever links and locks lie beside them", async (p) => {
+  p.build(ts`for (const s of glob("packages/*/src/*.js")) sh‹cp #{input(s)} #{output("out/" + s)}›;`);
+  await p.shell(`for n in $(seq 20); do
+    mkdir -p packages/p$n/src packages/p$n/docs/deep packages/p$n/node_modules; printf 1 > packages/p$n/src/i.js
+    for used in $(seq $((n - 1))); do ln -s ../../p$used packages/p$n/node_modules/; done
+  done; mkdir -m 0 packages/p1/data`);
+  const unprivileged = Deno.uid() === 0 ? ["setpriv", "--inh-caps=-all", "--bounding-set=-all"] : [];
+  const running = p.spawn("sh", ["-c", 'echo $$ > ../pid; exec "$@"', "sh", ...unprivileged, FLOW, "watch"]);
+  await running.waitFor(IDLE);
+  p.write({ "packages/p3/src/i.js": "2" });
+  await holds(p, "out/packages/p3/src/i.js", "2");
+  const watched = await p.shell(`cat /proc/$(cat ../pid)/fdinfo/* 2> /dev/null | grep ^inotify`);
+  const isWatched = (path) => watched.includes(` ino:${Deno.statSync(p.path(path)).ino.toString(16)} `);
+  const folders = ["src", "docs", "node_modules", "data"].map((name) => `packages/p1/${name}`);
+  assertEquals([...folders, "out"].filter(isWatched), ["packages/p1/src"]);
+  lacks(running.all, "error", "warning");
+}, { needs: ["/proc", ...Deno.uid() === 0 ? ["setpriv"] : []] });
+
+test("without Linux's interface, a replaced folder is still followed", async (p) => {
+  p.write({ "src/deep/a": "1" });
+  let hasStirred = false;
+  using folders = new PortableFolders(p.dir, { onStir: () => hasStirred = true, onLimit() {} });
+  const sources = new Sources(p.dir, folders);
+  sources.follow("declared", [{ kind: "input", path: "src", steps: ["s"] }]);
+  for (const script of ["cp -R src new; mv src old; mv new src", "echo >> src/deep/a", "echo >> src/deep/a"]) {
+    await p.shell(script);
+    await until(() =>
+      hasStirred && (hasStirred = false, sources.takeChanges().some(({ path }) => path === "src/deep/a"))
+    );
+  }
+});
+
+test("a service is not restarted for ever over its own log, and still is for an edit", async (p) => {
+  p.build(ts`sh‹sh app/serve.sh›.inputs("app").service({ ready: /up/ });`, {
+    "app/serve.sh": "cat app/page; echo up; sleep 0.1; echo $$ >> app/access.log; exec sleep 100",
+    "app/page": "one\n",
+  });
+  const running = await watch(p);
+  await running.waitFor("app/access.log changes in every run");
+  p.write({ "app/page": "two\n" });
+  await running.waitFor("| two");
+});
+
+test("a service restarts for each of many quick edits, outlasts a reload, and its crash is told", async (p) => {
+  const service = ts`sh‹echo $$ > ../pid; tail -n1 page; until test -e ../crash; do sleep 0.01; done; echo bye; exit 3›
+    .inputs("page").service({ ready: /edit/ }).alias("server");`;
+  p.build(service, { page: "edit 0\n" });
+  const running = await watch(p);
+  for (let n = 1; n <= 12; n++) {
+    await p.shell(`echo edit ${n} >> page`);
+    await running.waitFor(`| edit ${n}`);
+    await running.waitFor(IDLE);
+  }
+  const pid = p.read("../pid");
+  p.build(service + ts`sh‹touch #{output("o")}›;`);
+  await running.waitFor(IDLE);
+  assertEquals([p.has("o"), p.read("../pid"), isAlive(pid)], [true, pid, true]);
+  p.write({ "../crash": "" });
+  await running.waitFor("server failed: the service ended early: the command exited with status 3");
+  includes(running.out, "build:server | bye");
+}, { needs: ["/proc"] });
+
+test("under watch Ctrl-C is an interactive step's while it runs, and ends the watch afterwards", async (p) => {
+  p.build(ts`sh‹sh repl.sh›.interactive();`, {
+    "repl.sh": "trap 'echo cancelled' INT; echo prompt; until test -e quit; do sleep 0.01; done",
+  });
+  await using terminal = await openTerminal(p, "bash --norc +o history");
+  await terminal.type("$FLOW watch; echo status $?");
+  await terminal.shows("prompt");
+  await terminal.tmux("send-keys C-c");
+  await terminal.shows("cancelled");
+  p.write({ quit: "" });
+  await terminal.shows(IDLE);
+  await terminal.tmux("send-keys C-c");
+  await terminal.shows("status 130");
+}, { needs: ["tmux"] });
 
 /** It prints its process id and the content of `page`, and keeps its port in a child, as `npm run` does. */
 function serverOn(port) {

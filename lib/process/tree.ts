@@ -20,6 +20,13 @@ function membersOf(table: readonly Process[], known: readonly (number | undefine
   return [...members];
 }
 
+/** How much a command's processes have written so far, to files or elsewhere; undefined where that is not known. */
+export function bytesWrittenBy(token: string): number | undefined {
+  if (Deno.build.os !== "linux") return undefined;
+  const written = ({ pid }: Process) => Number(/^wchar: (\d+)/m.exec(readProc(pid, "io"))?.[1] ?? 0);
+  return membersOf(listProcesses(), [], token).reduce((sum, member) => sum + written(member), 0);
+}
+
 function signalAll(processes: readonly Process[], signal: Deno.Signal): void {
   for (const { pid } of processes) {
     try {

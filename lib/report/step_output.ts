@@ -10,7 +10,7 @@ import { LineBuffer } from "../process/lines.ts";
 import type { Screen } from "./screen.ts";
 import { Spool, Tail } from "./spool.ts";
 import { write } from "./streams.ts";
-import { hasColor, isCapableTerminal, paint, printable } from "./style.ts";
+import { hasColor, isCapableTerminal, paint, printable, serviceLines } from "./style.ts";
 
 /** How long a line that has not ended, such as a row of dots, is kept back from a live stream. */
 const PARTIAL_LINE_MS = 200;
@@ -82,11 +82,7 @@ export class StepOutput {
     channel.hasShown = true;
     if (task.node.command?.service) {
       this.yieldFloor();
-      const prefix = paint("dim", `${name} | `, stream);
-      return this.screen.line(
-        decode(this.#fit(channel, stream, bytes)).replace(/\n$/, "").replace(/^/gm, () => prefix),
-        stream,
-      );
+      return this.screen.line(serviceLines(task.name, decode(this.#fit(channel, stream, bytes)), stream), stream);
     }
     if (this.#speaker !== task) {
       this.yieldFloor();

@@ -3,9 +3,20 @@ import { encode } from "../util/bytes.ts";
 import { redact } from "../util/secrets.ts";
 
 const closed = new Set<Stream>();
+let held: Parameters<typeof write>[] | undefined;
+
+/** Keeps back all that flow prints, until the function that it returns is called. */
+export function holdOutput(): () => void {
+  const waiting = held = [] as Parameters<typeof write>[];
+  return () => {
+    held = undefined;
+    for (const [stream, data] of waiting.splice(0)) write(stream, data);
+  };
+}
 
 /** Writes to a standard stream. Once its reader has gone, as after `| head`, the run goes on without it. */
 export function write(stream: Stream, data: string | Uint8Array): void {
+  if (held) return void held.push([stream, data]);
   const bytes = typeof data === "string" ? encode(redact(data)) : data;
   for (let at = 0; at < bytes.length && !closed.has(stream);) {
     try {

@@ -63,6 +63,12 @@ export function phaseTitle({ position, total, name }: Phase): string {
   return `[${position}${total ? `/${total}` : ""}] ${printable(name)}`;
 }
 
+/** Whole lines of a service's output, each after its name, and without the last line's end. */
+export function serviceLines(name: string, text: string, stream: Stream): string {
+  const prefix = paint("dim", `${printable(name)} | `, stream);
+  return text.replace(/\n$/, "").replace(/^/gm, () => prefix);
+}
+
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }

@@ -166,6 +166,7 @@ class Run implements Worker {
     if (this.#statuses.size > 0 && cache.isWritable && !cache.isNested && cache.records.commit()) {
       await this.#tidyCache();
     }
+    session.options.beforeClosing?.(session);
     cache.close();
   }
 

@@ -2,7 +2,7 @@
 import { closure, isTask, successorsOf, type Task } from "../graph/task.ts";
 import { onAbort } from "../util/timers.ts";
 import type { Status } from "../runners/events.ts";
-import { type Service, Services } from "../runners/services.ts";
+import { type RunningService, Services } from "../runners/services.ts";
 import type { Session } from "./session.ts";
 
 export interface ServiceReports {
@@ -14,7 +14,7 @@ export class ServiceKeeper {
   readonly #services: Services;
   /** The unfinished steps after each service. A service that is to stay has no entry. */
   readonly #users = new Map<Task, Set<Task>>();
-  readonly #up = new Map<Task, { service: Service; status: Status; start: number }>();
+  readonly #up = new Map<Task, { service: RunningService; status: Status; start: number }>();
   readonly #stopping: Promise<void>[] = [];
 
   constructor(readonly session: Session, readonly reports: ServiceReports) {

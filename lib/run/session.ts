@@ -54,6 +54,8 @@ export interface SessionOptions {
   readonly keepsServices?: boolean;
   /** Keeps services up beyond the run. Without it, the run waits for the services that it keeps. */
   readonly services?: Services;
+  /** Called when the steps are done, while the records can still be read. */
+  readonly beforeClosing?: (session: Session) => void;
   /** What has succeeded in this script before. */
   readonly memory?: Memory;
   /** Slots that are shared with a make around flow, or under it. */

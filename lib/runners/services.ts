@@ -1,4 +1,5 @@
 import type { Task } from "../graph/task.ts";
+import type { Executor } from "../process/executor.ts";
 import { withChanges } from "../process/local.ts";
 import { decode } from "../util/bytes.ts";
 import { stripAnsiCode } from "@std/fmt/colors";
@@ -22,7 +23,7 @@ export class Service {
   isUp = true;
   readonly #controller = new AbortController();
 
-  constructor(host: Host, readonly task: Task, readonly key: string) {
+  constructor(host: Host, readonly task: Task, executor: Executor) {
     const pattern = task.node.command!.service!.ready;
     const ready = Promise.withResolvers<void>();
     let isReady = pattern === undefined;
@@ -30,8 +31,7 @@ export class Service {
     const partLines = { stdout: "", stderr: "" };
     const attempt = new Attempt(host, task, undefined, this.#controller.signal);
     // esbuild and tailwind take the end of their standard input for the order to stop.
-    const executor = withChanges(host.executorOf(task), { holdsStdin: true });
-    const running = attempt.runCommand(task.node, executor, (stream, bytes) => {
+    const running = attempt.runCommand(task.node, withChanges(executor, { holdsStdin: true }), (stream, bytes) => {
       if (isReady) return;
       const lines = (partLines[stream] + decode(bytes)).split("\n");
       partLines[stream] = lines.at(-1)!.slice(-LONGEST_LINE);
@@ -61,25 +61,35 @@ export class Service {
   }
 }
 
-/** The services that are up, by step name. `flow watch` keeps one of these from run to run. */
-export class Services {
-  readonly #running = new Map<string, Service>();
+/** Where services run that outlast the run, as under `flow watch`. */
+export interface Lodging {
+  /** The key of the step's service that is up there already. */
+  keyOf(task: Task): string | undefined;
+  stop(task: Task): Promise<void>;
+  executorFor(task: Task, key: string): Executor;
+  /** Hears of each service that fails after it was ready. */
+  onCrash(task: Task, cause: unknown): void;
+}
 
-  /** `onCrash` hears of each service that fails after it was ready. */
-  constructor(readonly onCrash?: (task: Task, cause: unknown) => void) {}
+export type RunningService = Pick<Service, "ended" | "isUp" | "stop">;
+
+/** Starts the services of one run. */
+export class Services {
+  constructor(readonly lodging?: Lodging) {}
 
   /** Starts a service and waits until it is ready. One that is up with the same key is left alone. */
-  async ensure(host: Host, task: Task, explains = false): Promise<{ service: Service; isNew: boolean }> {
-    const { key } = await assess(host, task);
-    const earlier = this.#running.get(task.name);
-    if (earlier?.isUp && earlier.key === key) return { service: earlier, isNew: false };
-    await earlier?.stop();
+  async ensure(host: Host, task: Task, explains = false): Promise<{ service: RunningService; isNew: boolean }> {
+    const { lodging } = this;
+    const [{ key }, earlier] = [await assess(host, task), lodging?.keyOf(task)];
+    if (lodging && earlier === key) {
+      return { service: { isUp: true, ended: new Promise(() => {}), stop: () => lodging.stop(task) }, isNew: false };
+    }
+    if (earlier !== undefined) await lodging!.stop(task);
 
-    const reasons = explains ? [earlier?.isUp === undefined ? "it is a service" : "its inputs changed"] : undefined;
+    const reasons = explains ? [earlier === undefined ? "it is a service" : "its inputs changed"] : undefined;
     host.emit({ type: "start", task, command: host.values.commandOf(task), reasons });
     makeFolders(outputsOf(host, task));
-    const service = new Service(host, task, key);
-    this.#running.set(task.name, service);
+    const service = new Service(host, task, lodging?.executorFor(task, key) ?? host.executorOf(task));
     const limit = task.node.policy.timeout ?? READY_WITHIN_MS;
     const stopListening = onAbort(host.signal, () => void service.stop());
     const isInTime = await settlesWithin(Promise.race([service.ready, service.ended]), limit);
@@ -91,21 +101,12 @@ export class Services {
       );
     }
     if (!service.isUp) throw (await service.ended)?.cause ?? new StepError("interrupted", true);
-    service.ended.then((failure) => failure && this.onCrash?.(task, failure.cause));
+    service.ended.then((failure) => failure && lodging?.onCrash(task, failure.cause));
     return { service, isNew: true };
   }
 
   /** What dependents get of a service. */
   static valueOf(host: Host, task: Task): unknown {
     return commandResultOf(0, [], false, host.values.outputsOf(task.node));
-  }
-
-  /** Stops them in the reverse of the order in which they started, except those that are `spared`. */
-  async stopAll(spared: (name: string) => boolean = () => false): Promise<void> {
-    for (const [name, service] of [...this.#running].reverse()) {
-      if (spared(name)) continue;
-      await service.stop();
-      this.#running.delete(name);
-    }
   }
 }

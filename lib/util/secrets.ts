@@ -15,6 +15,11 @@ export function addSecret(value: string): void {
   secrets = [...all].sort((a, b) => b.length - a.length);
 }
 
+/** For another process of flow's that is to mask them too. */
+export function allSecrets(): readonly string[] {
+  return secrets;
+}
+
 /** Whether a key or a variable has a name that secrets go by. */
 export function soundsSecret(name: string): boolean {
   return /token|password|secret|key$/i.test(name);

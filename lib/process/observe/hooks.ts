@@ -16,7 +16,7 @@ function currentRecording(): Recording | undefined {
 }
 
 /** The file of the nearest code on the stack that is not the runtime's, unless that is flow. */
-function userCalling(hook: Callable): string | undefined {
+export function userCalling(hook: Callable): string | undefined {
   const { stackTraceLimit, prepareStackTrace } = Error;
   const holder: { stack?: NodeJS.CallSite[] } = {};
   Error.stackTraceLimit = 6;

@@ -1,0 +1,124 @@
+// A worker's end of the channel. Through it, the worker's services run under the watch.
+import type { Task } from "../graph/task.ts";
+import type { Executor, Exit, Launch } from "../process/executor.ts";
+import { localExecutor } from "../process/local.ts";
+import type { Work } from "../project/targets.ts";
+import { describeError, errorLine } from "../report/errors.ts";
+import type { Screen } from "../report/screen.ts";
+import { print } from "../report/streams.ts";
+import { printable } from "../report/style.ts";
+import type { Lodging } from "../runners/services.ts";
+import { allSecrets } from "../util/secrets.ts";
+import { onAbort } from "../util/timers.ts";
+import { Channel, type FromWorker, type Run, type ToWorker } from "./channel.ts";
+
+interface Round {
+  readonly order: Run;
+  readonly screen: Screen;
+  readonly stop: () => void;
+  readonly hasInteractive: boolean;
+}
+
+export class WatchLink implements Lodging {
+  readonly #channel: Channel<ToWorker, FromWorker>;
+  #order = Promise.withResolvers<Run | undefined>();
+  #round: Round | undefined;
+  #isStopped = false;
+  #isGone = false;
+  readonly #started = new Map<string, { launch: Launch; onExit(exit: Exit): void }>();
+  readonly #halting = new Map<string, () => void>();
+  #waits = 0;
+
+  private constructor(readonly connection: Deno.Conn) {
+    this.#channel = new Channel(connection);
+    this.#channel.listen((message) => this.#receive(message)).then(() => {
+      this.#isGone = true;
+      this.#receive({ type: "stop" });
+      this.#order.resolve(undefined);
+      for (const name of this.#started.keys()) this.#receive({ type: "exited", name, exit: { code: 1 } });
+      for (const name of this.#halting.keys()) this.#receive({ type: "halted", name });
+    });
+  }
+
+  /** Undefined if the watch has gone. */
+  static open(path: string): Promise<WatchLink | undefined> {
+    return Deno.connect({ transport: "unix", path }).then((connection) => new WatchLink(connection), () => undefined);
+  }
+
+  #receive(message: ToWorker): void {
+    switch (message.type) {
+      case "run":
+        return this.#order.resolve(message);
+      case "stop":
+        this.#isStopped = true;
+        return this.#round?.stop();
+      case "output":
+        return this.#started.get(message.name)?.launch.onOutput(message.stream, Uint8Array.fromBase64(message.bytes));
+      case "exited":
+        return this.#started.get(message.name)?.onExit(message.exit);
+      case "halted":
+        return this.#halting.get(message.name)?.();
+      case "print":
+        return this.#round
+          ? this.#round.screen.line(message.text, message.stream)
+          : print(message.text, message.stream);
+    }
+  }
+
+  /** The channel keeps the process alive only while it is waited for: an idle process shows a promise to be stuck. */
+  async #waitFor<T>(answer: Promise<T>): Promise<T> {
+    if (this.#waits++ === 0) this.connection.ref();
+    try {
+      return await answer;
+    } finally {
+      if (--this.#waits === 0) this.connection.unref();
+    }
+  }
+
+  send(message: FromWorker): void {
+    this.#channel.send(message);
+  }
+
+  /** Undefined once the worker is to end. */
+  async nextOrder(): Promise<Run | undefined> {
+    this.#round = undefined;
+    const order = await this.#waitFor(this.#order.promise);
+    this.#order = Promise.withResolvers();
+    if (this.#isGone) this.#order.resolve(undefined);
+    return order;
+  }
+
+  beginRound(order: Run, screen: Screen, stop: () => void, { selected }: Work): void {
+    this.#round = { order, screen, stop, hasInteractive: selected.some(({ node }) => node.command?.interactive) };
+    if (this.#isStopped) stop();
+  }
+
+  keyOf({ name }: Task): string | undefined {
+    const { services } = this.#round!.order;
+    return Object.hasOwn(services, name) ? services[name] : undefined;
+  }
+
+  stop({ name }: Task): Promise<void> {
+    this.send({ type: "halt", name });
+    return this.#waitFor(new Promise((resolve) => this.#isGone ? resolve() : this.#halting.set(name, resolve)));
+  }
+
+  executorFor(task: Task, key: string): Executor {
+    const { name, node } = task;
+    const run = (launch: Launch) =>
+      new Promise<Exit>((onExit) => {
+        this.#started.set(name, { launch, onExit });
+        // The buildfile may have set variables.
+        const own = { env: { ...Deno.env.toObject(), ...launch.env }, isDetached: this.#round!.hasInteractive };
+        const isQuiet = node.command!.quiet;
+        this.send({ type: "start", name, key, launch: { ...launch, ...own }, isQuiet, secrets: allSecrets() });
+        onAbort(launch.signal, () => this.stop(task).then(() => onExit({ code: 1 })));
+      });
+    return { ...localExecutor, run };
+  }
+
+  /** Within the round, the run reports it. */
+  onCrash(task: Task, cause: unknown): void {
+    if (!this.#round) print(errorLine(`${printable(task.name)} failed: ${describeError(cause)}`), "stderr");
+  }
+}
