@@ -3,6 +3,7 @@ import { parseArgs } from "@std/cli/parse-args";
 import { ROOT } from "../scripts/tools.ts";
 import { shell } from "./measure.ts";
 import { monorepo } from "./monorepo.ts";
+import { cmake, manyEdges } from "./ninja.ts";
 import { real } from "./real.ts";
 import { Setting } from "./setting.ts";
 import { edges, hashing, longestFirst, startup } from "./small.ts";
@@ -17,6 +18,8 @@ const CASES: Record<string, (setting: Setting) => Promise<void>> = {
   monorepo,
   watch,
   real,
+  cmake,
+  ninja: manyEdges,
   longest: longestFirst,
   hashing,
   edges,

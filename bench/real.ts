@@ -3,7 +3,7 @@ import { compareRemote } from "./restoring.ts";
 import { buildfile, makefile, ninjaFile, type Rule, type Setting } from "./setting.ts";
 
 /** Where Debian's googletest package puts its sources. */
-const SOURCES = "/usr/src/googletest";
+export const SOURCES = "/usr/src/googletest";
 const FLAGS = "-std=c++14 -Igoogletest -Igoogletest/include -Igooglemock -Igooglemock/include";
 
 export async function real(setting: Setting): Promise<void> {

@@ -4,7 +4,7 @@ import { timeWatch } from "./watch.ts";
 
 const FILES_IN_A_GROUP = 100;
 
-function sourcesOf(groups: number): Record<string, string> {
+export function sourcesOf(groups: number): Record<string, string> {
   return Object.fromEntries(
     range(groups).flatMap((g) =>
       range(FILES_IN_A_GROUP).map((f) => [`src/${g}/${f}.txt`, `file ${f} of group ${g}\n`])
@@ -24,7 +24,7 @@ function flowOf(setting: Setting, workload: string, groups: number): Contender {
   });
 }
 
-function rulesOf(groups: number): Rule[] {
+export function rulesOf(groups: number): Rule[] {
   const joined = (output: string, inputs: string[]) => ({
     output,
     inputs,

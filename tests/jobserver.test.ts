@@ -89,8 +89,25 @@ for (
   });
 }
 
-test("MAKEFLAGS stays out of the key", async (p) => {
+test("the part of MAKEFLAGS that only says how make works stays out of the key", async (p) => {
   p.build(ts`sh‹echo $MAKEFLAGS > #{output("o")}›.jobserver().env("MAKEFLAGS");`);
   await p.run("-j2");
-  await p.runs([], "-j5", { env: { MAKEFLAGS: "k" } });
+  for (const MAKEFLAGS of ["k", "sw -j3 -l2.5 -Otarget --no-print-directory", "-j 8", "-kj4"]) {
+    await p.runs([], "-j5", { env: { MAKEFLAGS } });
+  }
 });
+
+test("what an outer make passes down gives no result that is served without it", async (p) => {
+  p.build(ts`sh‹make -s -f sub.mk›.inputs("sub.mk").outputs("lib");`, {
+    "sub.mk": "MODE = release\nlib:\n\techo $(MODE) > lib\n",
+    Makefile: "all:\n\t+@$$FLOW run\n",
+  });
+  for (
+    const [command, mode] of [["make -j2 'MODE=a b'", "a b"], ["make MODE=debug", "debug"], ["MODE=env make -e", "env"]]
+  ) {
+    assertEquals(await p.shell(`(${command}) >&2; cat lib; make >&2; cat lib`), `${mode}\nrelease\n`);
+  }
+  await p.runs([], "", { env: { MAKEFLAGS: " -j7 -- MODE=debug" } });
+  assertEquals(p.read("lib"), "debug\n");
+  includes((await p.flow("why")).out, "MAKEFLAGS");
+}, NEEDS);

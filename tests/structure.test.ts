@@ -8,6 +8,7 @@ const CORE = ["run", "runners", "decide", "workspace", "store", "disk"];
 const LAYERS = [
   "commands",
   "watch",
+  "ninja",
   "project",
   "ninja",
   "api",

@@ -2,7 +2,7 @@
 // state with the rest.
 import { dirname } from "@std/path";
 import { hasConfigNear } from "../imports/find_config.ts";
-import { findBuildfile } from "../project/buildfile.ts";
+import { findBuildfile, isNinjaFile } from "../project/buildfile.ts";
 import { launch, RESTARTED } from "../project/launch.ts";
 import { restartIn } from "../project/restart.ts";
 import { readInvocation } from "./invocation.ts";
@@ -16,8 +16,8 @@ export function restartEarly(args: readonly string[]): void {
     launch.folder = Deno.cwd();
     const { command = "run", flags } = readInvocation(args);
     if (flags.help || flags.version || LOAD_NO_BUILDFILE.includes(command)) return;
-    const root = dirname(findBuildfile(flags.file));
-    if (hasConfigNear(root)) restartIn(root);
+    const file = findBuildfile(flags.file);
+    if (!isNinjaFile(file) && hasConfigNear(dirname(file))) restartIn(dirname(file));
   } catch {
     // The command meets the same fault, and reports it.
   } finally {

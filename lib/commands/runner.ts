@@ -107,14 +107,15 @@ export interface RunnerOptions {
   /** Stands between the engine and each command. */
   readonly wrap?: (executor: Executor, task: Task) => Executor;
   readonly listeners?: ReportOptions["listeners"];
+  readonly report?: ReportOptions;
 }
 
 /** Opens a session that acts, as the flags of a command line say. */
 export async function openToWrite(
   { flags }: Invocation,
   project: Project,
-  { plan, selected, reselect, goals }: Work,
-  { session, wrap, listeners }: RunnerOptions,
+  { plan, selected, reselect, goals, follower }: Work,
+  { session, wrap, listeners, report }: RunnerOptions,
 ): Promise<Reported> {
   using stack = new DisposableStack();
   const { jobs, jobserver } = flags.executor === "slurm"
@@ -128,6 +129,7 @@ export async function openToWrite(
         plan,
         selected,
         reselect,
+        follower,
         goals,
         environment: project.environment,
         jobs,
@@ -142,7 +144,7 @@ export async function openToWrite(
         ...session,
       },
       "write",
-      { isSilent: flags.silent, isDebug: flags.debug, isJson: flags.json, listeners },
+      { isSilent: flags.silent, isDebug: flags.debug, isJson: flags.json, listeners, ...report },
     ),
   );
   const owned = stack.move();

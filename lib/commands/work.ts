@@ -2,9 +2,9 @@ import { dirname, resolve } from "@std/path";
 import { program } from "../api/program.ts";
 import { type RunArguments, yesterday } from "../decide/environment.ts";
 import type { Link } from "../graph/links.ts";
-import { findBuildfile } from "../project/buildfile.ts";
+import { findBuildfile, isNinjaFile, NINJA_FILE } from "../project/buildfile.ts";
 import { loadProject, type Project } from "../project/project.ts";
-import { PARAMETER_PREFIX } from "../project/settings.ts";
+import { isFile, PARAMETER_PREFIX } from "../project/settings.ts";
 import { everyParameterOf, findWork, parametersOf, type Work } from "../project/targets.ts";
 import { warningLine } from "../report/errors.ts";
 import { openReported, type Reported, reserveStdout } from "../report/reporting.ts";
@@ -47,7 +47,12 @@ export async function openProject(invocation: Invocation): Promise<Project> {
   if (flags.json || !["run", "watch", "redo", "delete", "audit"].includes(command)) reserveStdout();
   showPlacesFrom(startFolder);
   program.args = invocation.args;
-  return await loadProject(findBuildfile(flags.file), { profile: flags.profile, parameters, runArguments, database });
+  const [file, choices] = [findBuildfile(flags.file), { profile: flags.profile, parameters, runArguments, database }];
+  if (isNinjaFile(file)) return await (await import("./open_ninja.ts")).openNinja(invocation, file, choices);
+  if (flags.file === undefined && dirname(file) !== startFolder && isFile(NINJA_FILE)) {
+    print(warningLine(`flow uses ${file}. To build the ${NINJA_FILE} here, add -f ${NINJA_FILE}.`), "stderr");
+  }
+  return await loadProject(file, choices);
 }
 
 /** Refuses a key on the command line that nothing declares. */
@@ -75,7 +80,8 @@ export function workFor(project: Project, invocation: Invocation): Work {
   const { command, flags: selectors, startFolder } = invocation;
   const { operands: names, parameters } = settleArgs(project, invocation);
   const stepsAlone = command === "delete" || command === "redo";
-  const work = findWork(project, { names, selectors, startFolder, stepsAlone });
+  const request = { names, selectors, startFolder, stepsAlone };
+  const work = project.findWork?.(request) ?? findWork(project, request);
   checkParameters(project, parameters, work.links);
   return work;
 }

@@ -1,4 +1,5 @@
 // After a run: what the step has turned out to depend on, and whether its inputs held still meanwhile.
+import type { Disk } from "../disk/disk.ts";
 import { changedSince, isSettled, sameStat } from "../disk/stat.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
@@ -14,15 +15,18 @@ import type { Assessment } from "./key.ts";
 import { laterProgramsOf } from "./programs.ts";
 import type { World } from "./world.ts";
 
+/** `cwd` is where the command that wrote it started. */
+export function readDepfile(disk: Disk, file: string, cwd: string): string[] {
+  try {
+    const names = parseDepfile(Deno.readTextFileSync(disk.absolute(file)));
+    return names.map((name) => resolveDependency(disk.root, name[0] === "/" ? name : `${cwd}/${name}`));
+  } catch (error) {
+    throw new StepError(`the depfile ${file} cannot be read: ${messageOf(error)}`);
+  }
+}
+
 export function readDepfiles({ disk }: World, { command }: Node): string[] {
-  return (command?.depfiles ?? []).flatMap((file) => {
-    try {
-      const names = parseDepfile(Deno.readTextFileSync(disk.absolute(file)));
-      return names.map((name) => resolveDependency(disk.root, name[0] === "/" ? name : `${command!.cwd}/${name}`));
-    } catch (error) {
-      throw new StepError(`the depfile ${file} cannot be read: ${messageOf(error)}`);
-    }
-  });
+  return (command?.depfiles ?? []).flatMap((file) => readDepfile(disk, file, command!.cwd));
 }
 
 /** A compiler's `link/../name` means what the system makes of it, which dropping both parts may not give. */
@@ -129,6 +133,10 @@ export async function discover(world: World, task: Task, assessment: Assessment,
     if (mayHaveChanged(world, path, loadedAt, evidence)) return `${path} changed after it was imported`;
   }
   for (const path of collected.existing) await add("existing", path);
+  // If ninja runs such an edge, its other files may change while its outputs come out the same.
+  for (const { path, kind } of task.node.edge && collected.isUnrepeatable ? collected.entries : []) {
+    if (kind === "file") await add("time", path);
+  }
   for (const name of world.settings.namesReadBy(task)) await add("setting", name);
   return facts;
 }

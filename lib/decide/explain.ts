@@ -6,6 +6,7 @@ import type { Task } from "../graph/task.ts";
 import type { Fact } from "../store/result.ts";
 import { isInPlace } from "../workspace/outputs.ts";
 import { type Decider, newInputsAmongOutputs } from "./decision.ts";
+import { lackingFilesOf } from "./edge_facts.ts";
 import { currentFact, FACTS } from "./facts.ts";
 import type { Assessment } from "./key.ts";
 import type { World } from "./world.ts";
@@ -35,6 +36,8 @@ export function whyOpaque(className: string): string {
 export async function explain(world: World, task: Task, assessment: Assessment, ignore: Filter = () => false) {
   const { last, facts, ingredients: { opaque } } = assessment;
   if (opaque) return [whyOpaque(opaque)];
+  const lacking = last?.status === "outdated" ? lackingFilesOf(world.disk, task.node) : [];
+  if (lacking.length > 0) return lacking.map((path) => `there is no file ${path}, so it runs every time`);
   if (last?.status !== "succeeded") {
     return [last ? "its last run did not succeed, or was undone" : "it has not run here before"];
   }
@@ -60,7 +63,9 @@ function whyNeverCached({ policy, command }: Node): string {
 
 /** At least one reason for a step that is to be run or restored. */
 export async function reasonsFor(world: Decider, task: Task, assessment: Assessment | undefined): Promise<string[]> {
-  if (task.node.behavior.exists) return ["its result does not exist"];
+  if (task.node.behavior.exists) {
+    return [task.node.edge ? "an input is newer than its output" : "its result does not exist"];
+  }
   if (!assessment) return [whyNeverCached(task.node)];
   if (world.force) return ["the cache is not to be used"];
   const reasons = await explain(world, task, assessment);

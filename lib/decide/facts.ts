@@ -5,6 +5,7 @@ import type { DiscoveredKind, Fact, FactKind } from "../store/result.ts";
 import { sha256 } from "../store/sha256.ts";
 import { canonical } from "../util/paths.ts";
 import { type Change, commandChange, fileChange, verbFor } from "./changes.ts";
+import { timeOf } from "./edge_facts.ts";
 import { locateProgram } from "./programs.ts";
 import type { World } from "./world.ts";
 
@@ -71,6 +72,14 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
     seal: ({ disk }, { node }, name, sealer) => sealer.addFile(locateProgram(disk, node, name) ?? "\0"),
     pathOf: (root, name) => name.includes("/") ? canonical(root, name) : undefined,
   },
+  /** The time of a file that stands for more than it holds: see edge_facts.ts. */
+  time: {
+    letter: "w",
+    explain: ({ name }) => `${name} was written anew`,
+    current: ({ disk }, _task, name) => Promise.resolve(timeOf(disk, name)),
+    seal: (_world, _task, name, sealer) => sealer.addFile(name),
+    pathOf: (_root, name) => name,
+  },
   /** Something that it read from its context. */
   setting: {
     letter: "s",
@@ -85,6 +94,8 @@ export const FACTS: Record<FactKind, Rule> = {
   ...DISCOVERED,
   platform: { explain: ({ before, after }) => `the platform changed: ${before} → ${after}` },
   command: { explain: commandChange },
+  response: { isDigested: true, explain: ({ name }) => `the response file ${name} changed` },
+  names: { isDigested: true, explain: ({ name }) => `the folder ${name} holds other files` },
   cwd: { explain: ({ before = ".", after = "." }) => `the cwd changed: ${before} → ${after}` },
   expect: { explain: () => "the expected exit status changed" },
   variable: {

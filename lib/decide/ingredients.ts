@@ -6,9 +6,11 @@ import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
+import { effectOfMake } from "../process/makeflags.ts";
 import { renderPrograms, renderScript } from "../shell/render.ts";
 import { NONE } from "../util/collections.ts";
 import { StepError } from "../util/errors.ts";
+import { addEdgeFacts } from "./edge_facts.ts";
 import { writerOf } from "./ids.ts";
 import { findInputs, type Inputs } from "./inputs.ts";
 import type { World } from "./world.ts";
@@ -102,6 +104,10 @@ export function ingredientsOf(world: World, task: Task, isLenient = false): Ingr
   }
   for (const { path, isGlob } of node.outputs) facts.push(["output", path, isGlob ? "glob" : ""]);
   for (const pattern of node.outputExcludes) facts.push(["output", `!${pattern}`, ""]);
+  if (node.edge) addEdgeFacts(world, task, facts);
+  // Any step may start a make, and the outer one puts its variables into the environment too.
+  const fromMake = policy.env?.MAKEFLAGS === undefined && effectOfMake();
+  if (fromMake) facts.push(["variable", "MAKEFLAGS", `=${fromMake}`]);
   if (task.needs.length > 0) addTaken(world, task, facts, isLenient);
   if (policy.reads) addResources(world, task, facts);
   const shared = command ? undefined : world.captured.of(node.scope);

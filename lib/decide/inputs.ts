@@ -40,6 +40,7 @@ export function findInputs(world: World, task: Task, which: "declared" | "all"):
       paths.push(spec.path);
       continue;
     }
+    if (node.edge && disk.follow(spec.path)?.kind === "folder") continue;
     mayRepeat = node.inputs.length > 1;
     const found = expand(disk, spec, node.inputExcludes, "inputs");
     // A forecast looks before the steps have run that would make the files.

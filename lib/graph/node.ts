@@ -1,5 +1,6 @@
 import type { Template } from "../shell/template.ts";
 import { NONE } from "../util/collections.ts";
+import type { Place } from "../util/places.ts";
 import type { Config } from "./config.ts";
 import { type Link, notText } from "./links.ts";
 import type { Scope } from "./scope.ts";
@@ -37,6 +38,23 @@ export interface CommandSpec {
   local: boolean;
   jobserver: boolean;
   service: { ready?: RegExp } | undefined;
+}
+
+/**
+ * Marks a command that comes from a build.ninja, and so runs on ninja's terms: it may leave an output unmade or lack an
+ * input, and then runs every time; it may write more than it declares, and is then never restored.
+ */
+export interface EdgeTerms {
+  /** It finds its last outputs in place, and may leave them as they are. */
+  readonly keepsOutputs: boolean;
+  /** The command need not write it. Unless it `isKept`, it is no output, and is removed once it is read. */
+  readonly depfile: { readonly path: string; readonly isKept: boolean } | undefined;
+  /** Written before the command, and removed after it has succeeded. */
+  readonly responseFile: { readonly path: string; readonly text: string } | undefined;
+  /** Whether it is known, without observing it, to write only what it declares. */
+  isPlain(): boolean;
+  /** Whether ninja's log shows that a build wrote this output as it is. */
+  isLogged(path: string): boolean;
 }
 
 /** What the engine calls. `ctx` is the engine's, and opaque at this layer. */
@@ -89,6 +107,7 @@ export class Node {
   /** The function that does the work, where that is not a method of `behavior`. */
   code: unknown;
   command: CommandSpec | undefined;
+  edge: EdgeTerms | undefined;
   inputs: readonly PathSpec[] = NONE;
   /** Sources that stand for their outputs. */
   inputLinks: readonly Link[] = NONE;
@@ -104,13 +123,13 @@ export class Node {
     readonly scope: Scope,
     readonly behavior: Behavior,
     readonly args: readonly unknown[],
-    readonly site: Error | undefined,
+    readonly site: Error | Place | undefined,
   ) {
     this.position = scope.members.push(this) - 1;
   }
 
   get isCached(): boolean {
-    if (this.policy.always || this.command?.service || this.command?.interactive) return false;
+    if (this.policy.always || this.command?.service || (this.command?.interactive && !this.edge)) return false;
     return this.namesFiles || this.policy.cache === true;
   }
 }

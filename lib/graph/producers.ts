@@ -1,13 +1,14 @@
 import { NONE, pushTo, remember } from "../util/collections.ts";
 import { branchesOf, covers, fixedEnds, mayEnter, mayIntersect } from "../util/glob.ts";
 import { ancestorsOf, isWithin, parentOf } from "../util/paths.ts";
-import type { Node, PathSpec } from "./node.ts";
+import type { EdgeTerms, Node, PathSpec } from "./node.ts";
 
 /** As much of a step as says what it writes. */
 export interface Maker {
   readonly outputs: readonly PathSpec[];
   readonly outputExcludes: readonly string[];
   readonly command?: { readonly depfiles: readonly string[] };
+  readonly edge?: EdgeTerms;
 }
 
 export interface Product<N> {

@@ -44,8 +44,8 @@ export function predecessorsOf({ needs, after, guesses }: Vertex): readonly Vert
 
 /** The steps that a step waits for directly, each once, in the plan's order. */
 export function dependenciesOf(vertex: Vertex): Task[] {
-  const tasks = predecessorsOf(vertex).flatMap((before) => isTask(before) ? [before] : dependenciesOf(before));
-  return [...new Set(tasks)].sort((a, b) => a.index - b.index);
+  const reached = closure(predecessorsOf(vertex), (before) => isTask(before) ? NONE : predecessorsOf(before));
+  return [...reached].filter(isTask).sort((a, b) => a.index - b.index);
 }
 
 /** Gives who waits for a vertex. All the answers lie in one array, since an array for each would outweigh the graph. */

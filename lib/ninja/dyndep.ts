@@ -1,6 +1,7 @@
 // Reads a dyndep file, in which a build tells of inputs and outputs that its generator could not know.
 import { NONE } from "../util/collections.ts";
-import { faultAt, Lexer, type Phrase, type Place } from "./lexer.ts";
+import type { Place } from "../util/places.ts";
+import { faultAt, Lexer, type Phrase } from "./lexer.ts";
 import { Bindings, expand } from "./manifest.ts";
 import { pathOf } from "./parser.ts";
 

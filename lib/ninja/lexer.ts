@@ -1,16 +1,12 @@
 // The words of ninja's language, which build.ninja and dyndep files share.
 import { FlowError } from "../util/errors.ts";
+import { type Place, placeOf } from "../util/places.ts";
 
 /** Text with variables: literal parts at the even places, and names at the odd ones. */
 export type Phrase = readonly string[];
 
-export interface Place {
-  readonly file: string;
-  readonly line: number;
-}
-
-export function faultAt({ file, line }: Place, message: string): FlowError {
-  return new FlowError(`${file}:${line}: ${message}`);
+export function faultAt(place: Place, message: string): FlowError {
+  return new FlowError(`${placeOf(place)}: ${message}`);
 }
 
 const NAME = /[\w.-]+/y;
@@ -73,6 +69,7 @@ export class Lexer {
   /** Moves to the next indented line of a statement, if it has one. A blank line ends them. */
   nextBinding(): boolean {
     while (this.#passLine(COMMENT));
+    if (this.#text[this.#at] === "\t") throw this.unexpected("a variable");
     if (this.#text[this.#at] !== " " || this.#passLine(LINE_END)) return false;
     this.#passSpaces();
     return true;

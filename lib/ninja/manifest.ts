@@ -1,7 +1,8 @@
 // What a build.ninja says, as plain data, and how an edge's variables get their values.
 import { NONE } from "../util/collections.ts";
 import { LIMITS } from "../util/limits.ts";
-import { faultAt, type Phrase, type Place } from "./lexer.ts";
+import type { Place } from "../util/places.ts";
+import { faultAt, type Phrase } from "./lexer.ts";
 
 export const RULE_VARIABLES = [
   "command",
@@ -53,6 +54,7 @@ export interface Edge {
   readonly explicitInputs: number;
   readonly orderOnly: readonly string[];
   readonly validations: readonly string[];
+  dyndep?: string;
 }
 
 export interface Manifest {

@@ -2,8 +2,9 @@
 import { NONE } from "../util/collections.ts";
 import { FlowError, messageOf } from "../util/errors.ts";
 import { LIMITS } from "../util/limits.ts";
+import { type Place, placeOf } from "../util/places.ts";
 import { didYouMean } from "../util/suggest.ts";
-import { faultAt, Lexer, type Phrase, type Place } from "./lexer.ts";
+import { faultAt, Lexer, type Phrase } from "./lexer.ts";
 import { Bindings, type Edge, expand, type Manifest, PHONY, RULE_VARIABLES, tidyPath, variableOf } from "./manifest.ts";
 
 /** The newest ninja whose language is read in full. */
@@ -28,7 +29,7 @@ export function pathOf(phrase: Phrase, bindings: Bindings, place: Place): string
 }
 
 export function twoMakers(path: string, first: Place, second: Place): FlowError {
-  return faultAt(second, `${path} is already an output at ${first.file}:${first.line}\nGive each edge its own output.`);
+  return faultAt(second, `${path} is already an output at ${placeOf(first)}\nGive each edge its own output.`);
 }
 
 class Parser {
@@ -170,7 +171,8 @@ class Parser {
     if (pool && !this.pools.has(pool)) {
       throw faultAt(place, `no pool is named ${pool}${didYouMean(pool, this.pools.keys())}`);
     }
-    if (dyndep && ![...edge.inputs, ...edge.orderOnly].includes(tidyPath(dyndep))) {
+    if (dyndep) edge.dyndep = tidyPath(dyndep);
+    if (edge.dyndep && ![...edge.inputs, ...edge.orderOnly].includes(edge.dyndep)) {
       throw faultAt(place, `the dyndep file ${dyndep} is not an input of this edge\nAdd it after ||.`);
     }
     checkDeps(variableOf(edge, "deps"), place);

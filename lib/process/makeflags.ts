@@ -1,4 +1,5 @@
 // What an outer make passes down in MAKEFLAGS: "ks -j4 --jobserver-auth=3,4 -- MODE=debug".
+import { remember } from "../util/collections.ts";
 
 export interface Makeflags {
   /** One word each, with single letters spelled out: `-k`, `-s`, `-j4`. Escapes are kept. */
@@ -37,9 +38,14 @@ export function withJobOptions({ options, variables }: Makeflags, jobOptions: re
   return spell({ options: [...options.filter((option) => !OF_JOBS.test(option)), ...jobOptions], variables });
 }
 
-/** The part that may change what a step makes, and so belongs in its key. Mostly it is empty. */
-export function effectOf({ options, variables }: Makeflags): string {
-  return spell({ options: options.filter((option) => !OF_JOBS.test(option) && !HARMLESS.test(option)), variables });
+const effects = new Map([["", ""]]);
+
+/** The part of MAKEFLAGS that may change what a step makes, and so belongs in its key. Mostly it is empty. */
+export function effectOfMake(): string {
+  return remember(effects, Deno.env.get("MAKEFLAGS") ?? "", (text) => {
+    const { options, variables } = parseMakeflags(text);
+    return spell({ options: options.filter((option) => !OF_JOBS.test(option) && !HARMLESS.test(option)), variables });
+  });
 }
 
 /** The last `-jN`. */

@@ -10,6 +10,7 @@ import { cite } from "../util/places.ts";
 import { enterDenoProject, importModules } from "./modules.ts";
 import { type Choices, hostFor, isFile, readSettings, SETTINGS_FILE } from "./settings.ts";
 import type { SettingsFile } from "./settings_file.ts";
+import type { Work, WorkRequest } from "./targets.ts";
 
 /** An export that can be run. */
 export interface Target {
@@ -29,6 +30,8 @@ export interface Project {
   readonly plainFunctions: ReadonlySet<string>;
   /** Makes the builders run again when they are next called. */
   forgetGraphs(): void;
+  /** For a project that finds its steps otherwise than by calling builders. */
+  findWork?(request: WorkRequest): Work;
 }
 
 function builderTarget(name: string, variant: Variant, group: Group | undefined): Target {

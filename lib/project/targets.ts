@@ -8,6 +8,7 @@ import { type Parameter, type Scope, walk } from "../graph/scope.ts";
 import { findTasks, namesIn, select, type Selectors } from "../graph/select.ts";
 import { dependenciesOf, type Task } from "../graph/task.ts";
 import { findTwins } from "../graph/twins.ts";
+import type { Follower } from "../run/session.ts";
 import { FlowError } from "../util/errors.ts";
 import { canonical } from "../util/paths.ts";
 import { didYouMean } from "../util/suggest.ts";
@@ -19,6 +20,7 @@ export interface Work {
   readonly selected: readonly Task[];
   /** Makes the selection again, once the plan has gained edges or steps. */
   readonly reselect?: () => readonly Task[];
+  readonly follower?: Follower;
   /** The steps that were named as targets. */
   readonly goals: ReadonlySet<Task>;
   readonly links: readonly Link[];

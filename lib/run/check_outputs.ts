@@ -36,6 +36,7 @@ export async function checkOutputs(host: Host, task: Task, { specs }: Outputs): 
     await sleep(100);
     disk.forget();
   }
+  if (task.node.edge) return;
   for (const spec of specs.filter(isMissing)) {
     if (spec.isGlob) host.warn(task, `the output ${spec.path} matches no file`);
     else throw new StepError(`it did not write its output ${spec.path}`);

@@ -1,5 +1,6 @@
 // Runs a step that has to run: prepare, run, collect, record.
 import { discover } from "../decide/discovery.ts";
+import { lackingFilesOf } from "../decide/edge_facts.ts";
 import { whyOpaque } from "../decide/explain.ts";
 import type { Assessment } from "../decide/key.ts";
 import { outputsOf } from "../decide/world.ts";
@@ -79,6 +80,7 @@ class Execution {
     const { session, task, task: { node }, assessment } = this;
     const outputs = this.#outputs;
     const collected = await this.#collect(attempt, true);
+    if (node.edge && !node.edge.isPlain()) collected.isUnrepeatable = true;
     const { entries, edited, isUnrepeatable } = collected;
     for (const path of edited.filter((path) => outputs.names(path) && !node.policy.incremental)) {
       session.warn(task, `${path} was there first, and the step builds on it. If it is generated, delete it once.`);
@@ -86,7 +88,8 @@ class Execution {
     const opaque = assessment?.ingredients.opaque;
     if (opaque) session.warn(task, whyOpaque(opaque));
     const evidence = { reads: attempt.reads, collected, startedAt, finishedAt: session.finishedAt };
-    const discovered = assessment && !opaque ? await discover(session, task, assessment, evidence) : undefined;
+    const isRecordable = assessment && !opaque && lackingFilesOf(session.disk, node).length === 0;
+    const discovered = isRecordable ? await discover(session, task, assessment, evidence) : undefined;
     if (!Array.isArray(discovered) || (!node.command && session.captured.code.isStale)) {
       session.cache.states.outdate(outputs.id, entries);
       session.cache.states.summaries.update(outputs.id, { millis: Math.ceil(millis) });

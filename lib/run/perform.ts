@@ -10,7 +10,7 @@ import { MISSING } from "../store/digests.ts";
 import type { Result } from "../store/result.ts";
 import { messageOf, StepError } from "../util/errors.ts";
 import { Clearing } from "../workspace/clearing.ts";
-import { snapshotOf } from "../workspace/prepare.ts";
+import { adoptLogged, snapshotOf } from "../workspace/prepare.ts";
 import { restore } from "../workspace/restore.ts";
 import { execute, type Executed } from "./execute.ts";
 import type { Session } from "./session.ts";
@@ -70,7 +70,7 @@ async function fetchResult(session: Session, task: Task, assessment: Assessment,
   // A file that the step left alone counts as there.
   const isComplete = ({ outputs: entries, discovered }: Result) => {
     const paths = new Set([...entries.map(({ path }) => path), ...discovered.map(([, name]) => name)]);
-    return outputs.specs.every(({ path, isGlob }) => isGlob || paths.has(path));
+    return (task.node.edge ? task.node.outputs : outputs.specs).every(({ path, isGlob }) => isGlob || paths.has(path));
   };
   const result = await slot.without(() =>
     remote.download(cache, assessment.key, {
@@ -94,7 +94,8 @@ export async function perform(session: Session, task: Task, slot: Slot): Promise
     session.cache.records.commitIfDue();
     return { status: "fresh" };
   }
-  if (assessment) checkInputsExist(task, assessment);
+  if (task.node.edge) await adoptLogged(outputsOf(session, task));
+  else if (assessment) checkInputsExist(task, assessment);
   const reasons = session.options.explain ? await reasonsFor(session, task, assessment) : undefined;
   const stored = decision.action === "restore"
     ? decision.result

@@ -12,7 +12,7 @@ import { nextTurn } from "../util/timers.ts";
 import { expireSaved } from "../workspace/saved.ts";
 import { agendaOf, expectedMillis } from "./agenda.ts";
 import { type Outcome, perform } from "./perform.ts";
-import { checkBeforeRun } from "./preflight.ts";
+import { checkBeforeRun, checkInputs } from "./preflight.ts";
 import { Scheduler, type Verdict, type Worker } from "./scheduler.ts";
 import { SecondTurns } from "./second_turns.ts";
 import type { ServiceKeeper } from "./service_keeper.ts";
@@ -79,6 +79,9 @@ class Run implements Worker {
       session.options.memory.set(task.node, session.values.of(task.node), status !== "fresh");
     }
     if (status === "ran" || status === "restored") session.finishedAt.set(task.node, Date.now());
+    if (status !== "fresh" && status !== "skipped") {
+      session.options.follower?.onWork(session, task, status !== "failed");
+    }
     session.emit({ type: "finish", task, status, millis, ...extra });
     this.#keeper?.onFinish(task);
   }
@@ -105,6 +108,7 @@ class Run implements Worker {
 
   settlesAtOnce(task: Task): boolean {
     const { session, session: { options: { memory } } } = this;
+    if (session.options.follower?.mayGrowAfter(task)) return false;
     if (memory?.holds(task) && !session.force) session.values.set(task, memory.get(task.node));
     else if (!isPlainlyFresh(session, task)) return false;
     this.finish(task, "fresh", 0);
@@ -129,6 +133,13 @@ class Run implements Worker {
       return "again";
     }
     if (executed?.unrecorded) this.session.warn(task, `${executed.unrecorded}, so the step will run again`);
+    const { follower } = this.session.options;
+    if (follower?.mayGrowAfter(task)) {
+      follower.grow(task);
+      this.session.reselect();
+      this.#scheduler.replan();
+      checkInputs(this.session);
+    }
     this.finish(task, status, millis, { reasons });
     return "done";
   }

@@ -28,7 +28,7 @@ export class SecondTurns {
           session.warn(
             task,
             `it reads ${path}, an output of ${producer.name}, with no edge to that step${cite(task.node)}\n` +
-              `Add .inputs(${JSON.stringify(path)}).`,
+              (task.node.edge ? "Have the generator list it as an input." : `Add .inputs(${JSON.stringify(path)}).`),
           );
         }
         const wasDone = session.isSelected(producer) && scheduler.hasSettled(producer) &&

@@ -22,10 +22,22 @@ import { Cache } from "../store/cache.ts";
 import { newLockRequest } from "../store/lock.ts";
 import type { RemoteCache } from "../store/remote/remote_cache.ts";
 import { messageOf } from "../util/errors.ts";
+import type { World } from "../decide/world.ts";
 import type { Memory } from "./memory.ts";
 import { Recorder } from "./recorder.ts";
 
+/** A front end that keeps up with the run. */
+export interface Follower {
+  /** Whether what a step makes may add to the plan. */
+  mayGrowAfter(task: Task): boolean;
+  /** Changes the plan, once such a step is up to date. */
+  grow(task: Task): void;
+  /** A step has run, failed or been restored. */
+  onWork(world: World, task: Task, hasSucceeded: boolean): void;
+}
+
 export interface SessionOptions {
+  readonly follower?: Follower;
   readonly plan: Plan;
   /** The steps to act on, in the plan's order. */
   readonly selected: readonly Task[];

@@ -5,6 +5,7 @@ import type { Task } from "../graph/task.ts";
 import { callHook } from "../runners/attempt.ts";
 import type { Failure } from "../runners/events.ts";
 import { Clearing, lossesAmong } from "../workspace/clearing.ts";
+import { adoptLogged } from "../workspace/prepare.ts";
 import { mustRunFirst, recallValues, recover, valueSourcesOf } from "./preflight.ts";
 import { hasRecord } from "./recorder.ts";
 import { failureOf, setUp } from "./run.ts";
@@ -31,6 +32,7 @@ async function lossesOf(session: Session, task: Task): Promise<Loss[]> {
     }];
   }
   const outputs = outputsOf(session, task);
+  await adoptLogged(outputs);
   const status = session.cache.states.get(outputs.id)?.status;
   if (status === "failed") return [];
   const losses = await lossesAmong(session.cache, outputs.own(), status === "succeeded" && takesEarlierResults(node));

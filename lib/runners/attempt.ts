@@ -88,7 +88,8 @@ export class Attempt {
     env[RUNS_VARIABLE] = host.runIds.join(" ");
     return {
       name: this.task.name,
-      script,
+      // ninja's shell goes on after a command that fails.
+      script: node.edge ? `set +e; ${script}` : script,
       argv: renderArgv(template, filling),
       hasPipe: template.hasPipe,
       cwd: cwd === "." ? host.disk.root : Deno.realPathSync(host.disk.absolute(cwd)),

@@ -7,6 +7,7 @@ import { decode } from "../util/bytes.ts";
 import { StepError } from "../util/errors.ts";
 import { holdsSecret } from "../util/secrets.ts";
 import type { Attempt } from "./attempt.ts";
+import { edgeRunner } from "./edge_runner.ts";
 
 /** How a step's work has ended well. What it read and wrote is on the attempt, which a failure has too. */
 export interface Ending {
@@ -56,5 +57,5 @@ const functionRunner: Runner = {
 };
 
 export function runnerOf({ node }: Task): Runner {
-  return node.command ? commandRunner : functionRunner;
+  return node.edge ? edgeRunner : node.command ? commandRunner : functionRunner;
 }

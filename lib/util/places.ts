@@ -9,6 +9,12 @@ const SITES_KEPT = 300;
 let sitesLeft = SITES_KEPT;
 let siteWasMissed = false;
 
+/** A line of a file that is not code. The path starts at the root. */
+export interface Place {
+  readonly file: string;
+  readonly line: number;
+}
+
 /** Where the user's code is now. V8 formats the trace only if it is read. */
 export function captureSite(): Error | undefined {
   return sitesLeft-- > 0 ? new Error() : undefined;
@@ -62,7 +68,8 @@ export function fileOf(site: Error | undefined): string | undefined {
 }
 
 /** The `file:line` that declared something, or "" where that is not known. */
-export function placeOf(site: Error | undefined): string {
+export function placeOf(site: Error | Place | undefined): string {
+  if (site && !(site instanceof Error)) return `${relative(userFolder(), site.file)}:${site.line}`;
   if (!site) siteWasMissed = true;
   const frames = userFrames(site);
   const declaring = frames.find(({ place, caller }) => !caller?.startsWith("new ") && !place.includes("node_modules/"));
@@ -70,6 +77,6 @@ export function placeOf(site: Error | undefined): string {
 }
 
 /** Indented `file:line  name` lines, to follow the first line of a message. */
-export function cite(...things: { site: Error | undefined; name: string }[]): string {
+export function cite(...things: { site: Error | Place | undefined; name: string }[]): string {
   return things.map(({ site, name }) => `\n  ${[placeOf(site), name].filter(Boolean).join("  ")}`).join("");
 }

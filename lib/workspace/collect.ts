@@ -8,6 +8,7 @@ import type { OutputEntry } from "../store/result.ts";
 import { sha256 } from "../store/sha256.ts";
 import type { Snapshot } from "../store/states.ts";
 import { messageOf } from "../util/errors.ts";
+import { isOutside } from "../util/paths.ts";
 import type { Clearing } from "./clearing.ts";
 import type { Outputs } from "./outputs.ts";
 
@@ -115,7 +116,7 @@ class Collector {
     }
     const isSame = stat.kind === "file" && await this.outputs.cache.digests.of(path, stat) === digest;
     const isObserved = write !== undefined || writes?.isComplete;
-    const isDepfile = node.command?.depfiles.includes(path);
+    const isDepfile = node.command?.depfiles.includes(path) || node.edge?.depfile?.path === path;
     if (isDepfile || (isObserved ? write === "replace" : await this.#looksReplaced(path, stat, was, isSame))) {
       if (digest && !isSame && !isDepfile) await this.clearing.keepFormer(path, digest, size!);
       found.isUnrepeatable ||= !isObserved && !isDepfile;
@@ -131,7 +132,11 @@ class Collector {
     const isOwn = written && outputs.owns(path, written) && !outputs.isLinkedFolder(path);
     const isSure = writes?.of(path) !== undefined ||
       (hasSucceeded && (outputs.names(path) || this.clearing.wasUnsure(path)));
-    if (stat.kind === "folder") {
+    if (this.run.node.edge && isOutside(path)) {
+      // It lies among the sources, where flow removes nothing.
+      this.found.existing.push(path);
+      this.found.isUnrepeatable = true;
+    } else if (stat.kind === "folder") {
       if (was?.[0] !== "folder" || isOwn) await this.#take(path, stat, true);
       else this.found.entries.push({ path, kind: "folder", mode: stat.mode, found: true });
     } else if (!was) {

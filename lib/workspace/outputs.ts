@@ -10,7 +10,8 @@ import type { OutputEntry, Result } from "../store/result.ts";
 import { branchesOf } from "../util/glob.ts";
 import { ancestorsOf, parentOf } from "../util/paths.ts";
 
-export function outputSpecsOf({ outputs, command }: Maker): readonly PathSpec[] {
+export function outputSpecsOf({ outputs, command, edge }: Maker): readonly PathSpec[] {
+  if (edge?.depfile?.isKept) return [...outputs, { path: edge.depfile.path }];
   return command?.depfiles.length ? [...outputs, ...command.depfiles.map((path) => ({ path }))] : outputs;
 }
 
@@ -60,7 +61,8 @@ export class Outputs {
 
   declares(path: string): boolean {
     return this.names(path) ||
-      (this.specs.some((spec) => takesIn(spec, path)) && !isExcluded(path, this.maker.outputExcludes));
+      (!this.maker.edge && this.specs.some((spec) => takesIn(spec, path)) &&
+        !isExcluded(path, this.maker.outputExcludes));
   }
 
   /** Whether a declared path is the user's link to the folder where the files are to go. */
@@ -77,6 +79,8 @@ export class Outputs {
    */
   list(isNew: (path: string) => boolean = () => false): readonly string[] {
     const { disk, cache, specs, maker } = this;
+    // To ninja a folder is one output, and what is in it may be another edge's.
+    if (maker.edge) return specs.map(({ path }) => path).filter((path) => disk.stat(path));
     const paths = specs.flatMap((spec) => {
       if (!spec.isGlob && disk.stat(spec.path)?.kind === "file") return spec.path;
       const isLinked = !spec.isGlob && this.isLinkedFolder(spec.path) && !isNew(spec.path);

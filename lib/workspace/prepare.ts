@@ -2,9 +2,10 @@
 import { signatureOf, type Stat } from "../disk/stat.ts";
 import { Mark } from "../graph/node.ts";
 import type { Base, Snapshot } from "../store/states.ts";
+import { isOutside } from "../util/paths.ts";
 import type { Clearing } from "./clearing.ts";
 import { storeFile } from "./collect.ts";
-import { foldersFor, type Outputs } from "./outputs.ts";
+import { foldersFor, isAsWritten, type Outputs } from "./outputs.ts";
 import { restore } from "./restore.ts";
 
 /** The user's files among a step's outputs are copied to the blobs up to these sizes, in case it replaces them. */
@@ -18,6 +19,19 @@ async function moveUnknownAside({ cache, disk, specs }: Outputs, clearing: Clear
     if (stat?.kind !== "file") continue;
     clearing.moveAside(path, "unknown", await cache.digests.of(path, stat));
     disk.forget();
+  }
+}
+
+/** Enters in the ledger the outputs that ninja has written, so that they are replaced as flow's own are. */
+export async function adoptLogged({ cache, disk, specs, maker: { edge }, id: step }: Outputs): Promise<void> {
+  for (const { path } of edge ? specs : []) {
+    const [stat, written] = [disk.stat(path), cache.ledger.get(path)];
+    if (!stat || isOutside(path) || (stat.kind !== "file" && stat.kind !== "link")) continue;
+    if ((written && await isAsWritten(cache, written, stat)) || !edge!.isLogged(path)) continue;
+    const entry = stat.kind === "file"
+      ? await storeFile(cache, path, stat, false)
+      : { path, kind: "link" as const, target: disk.linkTarget(path) };
+    cache.ledger.set(path, { step, entry, isSure: true });
   }
 }
 
@@ -41,7 +55,12 @@ export async function snapshotOf(outputs: Outputs, copies: boolean): Promise<Sna
 export async function clearFor(outputs: Outputs, clearing: Clearing, isIncremental: boolean, base: Base | undefined) {
   const declared = isIncremental ? base?.filter(({ path }) => outputs.declares(path)) : undefined;
   if (declared && await restore(outputs, clearing, { outputs: declared }, true)) return declared;
-  await clearing.remove(outputs.own());
+  const own = outputs.own();
+  const kept = new Set<string>();
+  for (const [path, written] of outputs.maker.edge?.keepsOutputs ? own : []) {
+    if (await isAsWritten(outputs.cache, written, outputs.disk.stat(path)!)) kept.add(path);
+  }
+  await clearing.remove(own, kept);
   if (!isIncremental && outputs.cache.isWritable) await moveUnknownAside(outputs, clearing);
 }
 

@@ -1,0 +1,113 @@
+// Declares an edge as a step: the same kind of node that sh`…` declares.
+import { type Behavior, type CommandSpec, type EdgeTerms, Node, type PathSpec, type Policy } from "../graph/node.ts";
+import type { Scope } from "../graph/scope.ts";
+import { templateOfScript } from "../shell/plain_script.ts";
+import { NONE } from "../util/collections.ts";
+import { isWithin } from "../util/paths.ts";
+import { isPlainCompile } from "./compilers.ts";
+import type { Edges } from "./edges.ts";
+import type { Generators } from "./generators.ts";
+import { faultAt } from "./lexer.ts";
+import type { Logs } from "./logs.ts";
+import { type Edge, tidyPath, variableOf } from "./manifest.ts";
+
+/** The engine runs a command itself. */
+const COMMAND: Behavior = { execute() {} };
+
+class Terms implements EdgeTerms {
+  constructor(
+    readonly declarer: Declarer,
+    readonly edge: Edge,
+    readonly depfile: EdgeTerms["depfile"],
+    readonly responseFile: EdgeTerms["responseFile"],
+  ) {}
+
+  get keepsOutputs(): boolean {
+    return this.declarer.edges.isRestat(this.edge);
+  }
+
+  isPlain(): boolean {
+    return this.depfile !== undefined && isPlainCompile(variableOf(this.edge, "command"));
+  }
+
+  isLogged(path: string): boolean {
+    const { edges, logs, spell, generators: { disk } } = this.declarer;
+    const stat = disk.stat(path);
+    if (path === this.depfile?.path) return true;
+    return !!stat &&
+      edges.outputsOf(this.edge).some((output) => spell(output) === path && logs.accountsFor(output, stat));
+  }
+}
+
+export class Declarer {
+  constructor(
+    readonly edges: Edges,
+    readonly generators: Generators,
+    readonly logs: Logs,
+    readonly spell: (path: string) => string,
+  ) {}
+
+  #specs(paths: readonly string[]): PathSpec[] {
+    const spelled = paths.map(this.spell);
+    return (spelled.length > 1 ? [...new Set(spelled)] : spelled).map((path) => ({ path }));
+  }
+
+  #commandOf(edge: Edge): CommandSpec {
+    const script = variableOf(edge, "command");
+    const isConsole = variableOf(edge, "pool") === "console";
+    return {
+      template: templateOfScript(script),
+      values: NONE,
+      shape: script,
+      depfiles: NONE,
+      cwd: ".",
+      expect: 0,
+      quiet: false,
+      interactive: isConsole,
+      local: this.generators.has(edge),
+      jobserver: false,
+      service: undefined,
+    };
+  }
+
+  #policyOf(edge: Edge): Policy | undefined {
+    const name = variableOf(edge, "pool");
+    const size = this.edges.manifest.pools.get(name);
+    return size && name !== "console" ? { pool: { name, size } } : undefined;
+  }
+
+  /** Sets all that a dyndep file may add to. */
+  setFiles(node: Node, edge: Edge): void {
+    const { edges } = this;
+    const [depfile, responseFile] = [variableOf(edge, "depfile"), variableOf(edge, "rspfile")];
+    const keepsDepfile = variableOf(edge, "deps") === "";
+    if (!depfile && !keepsDepfile) throw faultAt(edge.place, "this edge has deps = gcc, but no depfile");
+    node.inputs = this.#specs(edges.filesTakenBy(edge));
+    node.edge = new Terms(
+      this,
+      edge,
+      // A generator's depfile is read before each run.
+      depfile ? { path: this.spell(tidyPath(depfile)), isKept: keepsDepfile || this.generators.has(edge) } : undefined,
+      responseFile
+        ? { path: this.spell(tidyPath(responseFile)), text: variableOf(edge, "rspfile_content") }
+        : undefined,
+    );
+    // flow must never remove or restore what a generator writes, so to the engine it has no outputs.
+    if (this.generators.has(edge)) return;
+    node.outputs = this.#specs(edges.outputsOf(edge));
+    node.namesFiles = true;
+    const victim = node.outputs.find(({ path }) => isWithin(path, ".flowcache"));
+    if (victim) throw faultAt(edge.place, `${victim.path} cannot be an output, since flow relies on it`);
+  }
+
+  declare(edge: Edge, scope: Scope): Node {
+    const { generators } = this;
+    const behavior = generators.has(edge) ? { ...COMMAND, exists: () => generators.isCurrent(edge) } : COMMAND;
+    const node = new Node(scope, behavior, NONE, edge.place);
+    node.name = node.localName = edge.outputs[0]!;
+    node.command = this.#commandOf(edge);
+    node.policy = this.#policyOf(edge) ?? node.policy;
+    this.setFiles(node, edge);
+    return node;
+  }
+}

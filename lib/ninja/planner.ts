@@ -1,0 +1,165 @@
+// Makes the plan for some targets of a manifest. Only the edges that they need are declared.
+import { order } from "../graph/order.ts";
+import type { Plan } from "../graph/plan.ts";
+import { Producers } from "../graph/producers.ts";
+import { Scope } from "../graph/scope.ts";
+import { isTask, Task, Vertex } from "../graph/task.ts";
+import { append, NONE, remember } from "../util/collections.ts";
+import { CycleError } from "../util/errors.ts";
+import { cite } from "../util/places.ts";
+import type { Edges } from "./edges.ts";
+import { type Edge, PHONY } from "./manifest.ts";
+import type { Declarer } from "./nodes.ts";
+
+function loopError(loop: readonly Edge[]): CycleError {
+  const places = cite(...loop.slice(0, 20).map(({ place, outputs }) => ({ site: place, name: outputs[0]! })));
+  return new CycleError([...loop, loop[0]!].map(({ outputs }) => outputs[0]!), `${places}\nEach waits for the next.`);
+}
+
+/** The edges that some targets need, each after those that it waits for, and then those that validate them. */
+export function edgesFor(edges: Edges, targets: readonly string[]): Set<Edge> {
+  const [done, open, starts] = [new Set<Edge>(), new Set<Edge>(), [...targets]];
+  // A chain can be longer than the call stack is deep.
+  const stack: { edge: Edge; awaited: readonly string[]; next: number }[] = [];
+  const enter = (path: string) => {
+    const edge = edges.makerOf(path);
+    if (!edge || done.has(edge)) return;
+    if (open.has(edge)) throw loopError([...open].slice([...open].indexOf(edge)));
+    open.add(edge);
+    stack.push({ edge, awaited: edges.awaitedBy(edge), next: 0 });
+    for (const validation of edge.validations) starts.push(validation);
+  };
+  for (const start of starts) {
+    enter(start);
+    for (let top; (top = stack.at(-1));) {
+      if (top.next < top.awaited.length) enter(top.awaited[top.next++]!);
+      else {
+        stack.pop();
+        open.delete(top.edge);
+        done.add(top.edge);
+      }
+    }
+  }
+  return done;
+}
+
+export class Planner {
+  /** Holds every step that has been declared. */
+  readonly scope = new Scope();
+  readonly #tasks = new Map<Edge, Task>();
+  readonly #edgeOfTask = new Map<Task, Edge>();
+
+  /** The dyndep files that the plan names, each with whether it has been loaded. */
+  readonly #dyndeps = new Map<string, boolean>();
+  /** The makers of dyndep files that are up to date. */
+  readonly #done = new Set<Edge>();
+  /** It stays the same object as it grows. */
+  readonly plan: Plan;
+
+  constructor(readonly edges: Edges, readonly declarer: Declarer, readonly targets: readonly string[]) {
+    this.plan = this.#makePlan();
+  }
+
+  edgeOf(task: Task): Edge {
+    return this.#edgeOfTask.get(task)!;
+  }
+
+  #taskOf(edge: Edge): Task {
+    return remember(this.#tasks, edge, () => {
+      const node = this.declarer.declare(edge, this.scope);
+      const task = new Task(node, node.name);
+      this.#edgeOfTask.set(task, edge);
+      return task;
+    });
+  }
+
+  /** The steps that make some targets. A phony one stands for all that it waits for. */
+  tasksFor(targets: readonly string[]): Task[] {
+    const makers = new Set(targets.map((path) => this.edges.makerOf(path)));
+    for (const edge of makers) {
+      if (edge?.rule === PHONY) this.edges.awaitedBy(edge).forEach((path) => makers.add(this.edges.makerOf(path)));
+    }
+    return [...makers].flatMap((edge) => this.#tasks.get(edge!) ?? []);
+  }
+
+  #connect(task: Task, edge: Edge, vertexOf: (path: string) => Vertex | undefined): void {
+    const { edges, declarer } = this;
+    const needs = new Set<Task>();
+    task.sources = NONE;
+    for (const path of edges.filesTakenBy(edge)) {
+      const maker = edges.makerOf(path);
+      if (!maker) task.sources = append(task.sources, declarer.spell(path));
+      else if (maker.rule !== PHONY) needs.add(this.#taskOf(maker));
+    }
+    for (const path of edge.orderOnly) {
+      if (!edges.makerOf(path)) task.sources = append(task.sources, declarer.spell(path));
+    }
+    const after = edges.awaitedBy(edge).map(vertexOf).filter((vertex) => vertex && !needs.has(vertex as Task));
+    task.needs = needs.size > 0 ? [...needs] : NONE;
+    task.after = after.length > 0 ? [...new Set(after as Vertex[])] : NONE;
+  }
+
+  #load(files: readonly string[]): void {
+    for (const file of files) {
+      this.#dyndeps.set(file, true);
+      for (const edge of this.edges.loadDyndep(file)) {
+        const task = this.#tasks.get(edge);
+        if (task) this.declarer.setFiles(task.node, edge);
+      }
+    }
+    Object.assign(this.plan, this.#makePlan());
+  }
+
+  /** Loads the dyndep files that no step is yet to make. `asTheyAre`, it loads all that are there. */
+  loadDyndeps(asTheyAre: boolean): void {
+    const isReady = (file: string) => {
+      const maker = this.edges.makerOf(file);
+      if (!maker || maker.rule === PHONY) return true;
+      return this.#done.has(maker) || (asTheyAre && this.declarer.generators.disk.statNow(file));
+    };
+    for (;;) {
+      const ready = [...this.#dyndeps].filter(([file, isLoaded]) => !isLoaded && isReady(file)).map(([file]) => file);
+      if (ready.length === 0) return;
+      this.#load(ready);
+    }
+  }
+
+  makesDyndep(task: Task): boolean {
+    return this.#dyndeps.size > 0 && this.edges.outputsOf(this.edgeOf(task)).some((path) => this.edges.isDyndep(path));
+  }
+
+  loadDyndepsOf(task: Task): void {
+    const edge = this.edgeOf(task);
+    this.#done.add(edge);
+    for (const path of this.edges.outputsOf(edge)) if (this.#dyndeps.has(path)) this.#dyndeps.set(path, false);
+    this.loadDyndeps(false);
+  }
+
+  #makePlan(): Plan {
+    const { edges, targets } = this;
+    const vertices: Vertex[] = [];
+    const byEdge = new Map<Edge | undefined, Vertex | undefined>();
+    const vertexOf = (path: string) => byEdge.get(edges.makerOf(path));
+    for (const edge of edgesFor(edges, targets)) {
+      if (edge.dyndep && !this.#dyndeps.has(edge.dyndep)) this.#dyndeps.set(edge.dyndep, false);
+      let vertex: Vertex;
+      if (edge.rule !== PHONY) this.#connect(vertex = this.#taskOf(edge), edge, vertexOf);
+      else {
+        const awaited = [...new Set(edges.awaitedBy(edge).flatMap((path) => vertexOf(path) ?? []))];
+        if (awaited.length < 2) {
+          byEdge.set(edge, awaited[0]);
+          continue;
+        }
+        vertex = Object.assign(new Vertex(), { after: awaited });
+      }
+      byEdge.set(edge, vertex);
+      vertices.push(vertex);
+    }
+    const sorted = order(vertices);
+    const tasks = sorted.filter(isTask);
+    const byNode = new Map(tasks.map((task) => [task.node, task]));
+    const declared = Array.from(this.#tasks.values(), ({ node }) => node);
+    const producers = new Producers(declared, () => false);
+    return { vertices: sorted, tasks, declared, producers, namespaces: new Map(), taskOf: (node) => byNode.get(node) };
+  }
+}
