@@ -23,15 +23,17 @@ function hintFor(message: string): string {
 /** A compiled binary names the module that is missing, but not the import that asked for it. */
 function placeOfImport(message: string, scan: Scan): [url: string, line: number] | undefined {
   if (!/Module not found/.test(message) && !NO_PACKAGE.test(message)) return undefined;
-  const words = message.split(/[\s"']+/);
-  const culprit = scan.imports.find(({ specifier, url }) => words.includes(url ?? specifier));
+  const wanted = /(?:not found: |["'])([^\s"']+)/.exec(message)?.[1];
+  const culprit = scan.imports.find(({ specifier, url }) =>
+    url ? url === wanted : specifier === wanted || specifier.startsWith(`${wanted}/`)
+  );
   return culprit && [toFileUrl(culprit.importer).href, scan.lineOf(culprit)];
 }
 
 /** Gives any other error back as it is, such as one that the buildfile's own code has thrown. */
 export function asBuildfileError(error: unknown, scan: Scan): unknown {
   if (!(error instanceof Error)) return error;
-  const text = stripAnsiCode(error.message);
+  const text = stripAnsiCode(error.message).replace(/^TypeError: /, "");
   const hint = hintFor(text);
   if (!(error instanceof TypeError || error instanceof SyntaxError || hint)) return error;
   const place = /\s+at (file:\/\/\S+?):(\d+):\d+/.exec(text);
