@@ -4,12 +4,23 @@ import { CARRIED, fileOf } from "./carried.ts";
 import { declarationsOf } from "./declarations.ts";
 import { deno, ROOT, run } from "./tools.ts";
 
-/** These share their code. cli.js stands alone, and loads start.js when it needs the rest. */
-const ENTRIES = ["start", "mod", "sql"];
 const START = "./lib/commands/start.ts";
+const SET_UP_SCRIPT = 'import "./lib/project/script.ts";';
+
+/**
+ * These share their code. cli.js stands alone, and loads start.js when it needs the rest. Setting up for a script takes
+ * a top-level await, which `require()` refuses and QuickJS can hang on, so there are entries without it.
+ */
+const ENTRIES = {
+  "start": `export * from "${START}";`,
+  "mod": `${SET_UP_SCRIPT} export * from "./mod.ts";`,
+  "sql": `${SET_UP_SCRIPT} export * from "./sql.ts";`,
+  "mod_sync": 'export * from "./mod.ts";',
+  "sql_sync": 'export * from "./sql.ts";',
+};
 
 /** What `flow run` loads. */
-const CORE = ["lib/commands/start.ts", "lib/api/command.ts", "lib/api/function_step.ts", "lib/api/graph.ts"];
+const CORE = ["lib/commands/start.ts", "mod.ts"];
 
 function filesIn(folder: string, ending: string): string[] {
   return Array.from(Deno.readDirSync(folder)).flatMap(({ name, isDirectory }) =>
@@ -25,28 +36,25 @@ function rewrite(path: string, change: (text: string) => string): void {
  * Each file costs Deno about a millisecond to load, and the bundler makes one for each set of entry points that share
  * some code. Once every entry point imports all of the core, the core is one file.
  */
-function uniteCore(source: string): void {
+function uniteCore(source: string, entries: readonly string[]): void {
   const lazy = filesIn(`${source}/lib`, ".ts").flatMap((file) =>
     Array.from(Deno.readTextFileSync(file).matchAll(/\bimport\("(\.[^"]+)"\)/g), ([, path]) => join(file, "..", path!))
   );
   Deno.writeTextFileSync(`${source}/core.ts`, CORE.map((path) => `import "./${path}";\n`).join(""));
-  for (const file of new Set([...lazy, ...ENTRIES.map((name) => `${source}/${name}.ts`)])) {
+  for (const file of new Set([...lazy, ...entries])) {
     rewrite(file, (text) => `${text}\nimport ${JSON.stringify(`${source}/core.ts`)};\n`);
   }
 }
 
 async function bundleFlow(scratch: string, dist: string): Promise<void> {
   await run("cp", ["-R", "lib", "mod.ts", "sql.ts", "package.json", scratch]);
-  Deno.writeTextFileSync(`${scratch}/start.ts`, `export * from "${START}";\n`);
-  uniteCore(scratch);
-  await deno(
-    "bundle",
-    "--quiet",
-    "--code-splitting",
-    "--outdir",
-    dist,
-    ...ENTRIES.map((name) => `${scratch}/${name}.ts`),
-  );
+  rewrite(`${scratch}/mod.ts`, (text) => text.replace(SET_UP_SCRIPT, ""));
+  const entries = Object.entries(ENTRIES).map(([name, text]) => {
+    Deno.writeTextFileSync(`${scratch}/${name}.js`, text);
+    return `${scratch}/${name}.js`;
+  });
+  uniteCore(scratch, entries);
+  await deno("bundle", "--quiet", "--code-splitting", "--outdir", dist, ...entries);
   await deno("bundle", "--quiet", "--external", START, "--output", `${dist}/cli.js`, "cli.ts");
   rewrite(`${dist}/cli.js`, (text) => text.replace(START, "./start.js"));
   // Deno reads and parses at start-up all that an import() with a literal could load.

@@ -14,6 +14,9 @@ try {
     !name.endsWith(".d.ts")
   );
   for (const name of files) Deno.copyFileSync(`${ROOT}/dist/${name}`, `${folder}/${name}`);
+  // The binary is never a library for a script.
+  const map = Deno.readTextFileSync(`${folder}/import_map.json`).replace(/\/(mod|sql)\.js/g, "/$1_sync.js");
+  Deno.writeTextFileSync(`${folder}/import_map.json`, map);
   // No import leads to what only a buildfile loads, nor to the data files, so each is named.
   const included = files.filter((name) => name !== "cli.js").flatMap((name) => ["--include", name]);
   // The code cache would be read from a fixed name in the shared temporary folder, where another user can write.

@@ -189,6 +189,17 @@ test("a package of rules gets the running flow, whatever is installed beside it"
   }
 });
 
+test("a CommonJS package of rules gets the running flow", async (p) => {
+  p.buildfile('import "flow/sql"; import { greet } from "rules"; export const build = graph(() => greet());', {
+    "node_modules/rules/package.json": json({ name: "rules", version: "1.0.0" }),
+    "node_modules/rules/index.js": ts`const { output, sh } = require("flow"); require("flow/sql");
+      exports.greet = () => sh‹echo hello > #{output("out")}›;`,
+  });
+  assertEquals([(await p.run()).err, p.read("out")], ["", "hello\n"]);
+  p.write({ "buildfile.ts": 'import "rules";' });
+  await p.refuses("run", "once the buildfile imports it");
+});
+
 test("packages of rules from registries get the running flow", async (p) => {
   await using registry = new Registry(p);
   registry.npm("rules", "1.0.0", RULES);

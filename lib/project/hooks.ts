@@ -22,9 +22,13 @@ export async function hookImports(resolver: Resolver | undefined): Promise<void>
   const own = Object.fromEntries(["flow", "flow/sql"].map((name) => [name, import.meta.resolve(name)]));
   (await import("node:module")).registerHooks({
     resolve(specifier, context, next) {
-      if (Object.hasOwn(own, specifier)) return { url: own[specifier]!, shortCircuit: true };
       const { parentURL: importer = "", conditions } = context;
-      if (conditions.includes("require")) return next(specifier, context);
+      const isRequired = conditions.includes("require");
+      if (Object.hasOwn(own, specifier)) {
+        const url = isRequired ? own[specifier]!.replace(/(mod|sql)\.js$/, "$1_sync.js") : own[specifier]!;
+        return { url, shortCircuit: true };
+      }
+      if (isRequired) return next(specifier, context);
       const isProjects = importer.startsWith("file:") && !isOwnCode(importer) && !importer.includes("/node_modules/");
       const url = isProjects ? resolver?.resolve(specifier, importer) : undefined;
       if (url === undefined || url === URL.parse(specifier, importer)?.href && !REMOTE.test(url)) return NO_OPINION;

@@ -6,16 +6,17 @@ import { FlowError } from "../util/errors.ts";
 import { displayPath } from "../util/places.ts";
 import { didYouMean } from "../util/suggest.ts";
 
-const EXPORTS =
-  "Command CycleError FlowError Step StepFailedError depfile glob graph input output outputOf param setColor sh step";
-
 const NO_PACKAGE = /not a dependency|Could not find (a matching )?package|not prefixed with/;
-export const NOT_FETCHED = "This binary downloads nothing. Put deno on PATH, or run `deno install` with " +
+const NOT_FETCHED = "This binary downloads nothing. Put deno on PATH, or run `deno install` with " +
   '"vendor": true in deno.json.';
 
-function hintFor(message: string): string {
+async function hintFor(message: string): Promise<string> {
   const missing = /module 'flow' does not provide an export named '(\w+)'/.exec(message)?.[1];
-  if (missing) return didYouMean(missing, EXPORTS.split(" "), `If ${missing} is a type, write \`import type\`.`);
+  if (missing) {
+    const names = Object.keys(await import(import.meta.resolve("flow")));
+    return didYouMean(missing, names, `If ${missing} is a type, write \`import type\`.`);
+  }
+  if (message.includes("/sql_sync.js")) return '\nCommonJS can require "flow/sql" once the buildfile imports it.';
   if (Deno.build.standalone && /Module not found: (npm|jsr|https?):/.test(message)) return `\n${NOT_FETCHED}`;
   return NO_PACKAGE.test(message) ? "\nA package must be named in deno.json, or installed in node_modules." : "";
 }
@@ -30,11 +31,23 @@ function placeOfImport(message: string, scan: Scan): [url: string, line: number]
   return culprit && [toFileUrl(culprit.importer).href, scan.lineOf(culprit)];
 }
 
+/** A compiled binary gives a syntax error as a dump of its parser's data. */
+function readable(message: string): string {
+  const dump = /ParseDiagnostic.*? path: "(.*?)".*? start: SourcePos\((\d+)\).*? kind: (\w+)(.*?), source:/s;
+  const [, path, offset, kind, details] = dump.exec(message) ?? [];
+  if (!path) return message;
+  const url = `file://${path}`;
+  const line = Deno.readFileSync(new URL(url)).subarray(0, Number(offset)).filter((byte) => byte === 10).length + 1;
+  const words = kind!.replace(/(?<=[a-z])[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
+  const tokens = details!.match(/"(?:\\.|[^"])*"/g)?.join(", got ") ?? "";
+  return `SyntaxError: ${`${words} ${tokens}`.trim()} at ${url}:${line}:1`;
+}
+
 /** Gives any other error back as it is, such as one that the buildfile's own code has thrown. */
-export function asBuildfileError(error: unknown, scan: Scan): unknown {
+export async function asBuildfileError(error: unknown, scan: Scan): Promise<unknown> {
   if (!(error instanceof Error)) return error;
-  const text = stripAnsiCode(error.message).replace(/^TypeError: /, "");
-  const hint = hintFor(text);
+  const text = readable(stripAnsiCode(error.message).replace(/^TypeError: /, ""));
+  const hint = await hintFor(text);
   if (!(error instanceof TypeError || error instanceof SyntaxError || hint)) return error;
   const place = /\s+at (file:\/\/\S+?):(\d+):\d+/.exec(text);
   const scanned = placeOfImport(text, scan);

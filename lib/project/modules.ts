@@ -74,7 +74,7 @@ export async function importModules(urls: readonly string[]): Promise<Record<str
   try {
     for (const url of urls) modules.push(await import(url));
   } catch (error) {
-    const fault = asBuildfileError(error, scan);
+    const fault = await asBuildfileError(error, scan);
     if (fault === error || !project || AGAINST_THE_LOCK.test(String(error))) throw fault;
     if (project.wasTried) throw new FlowError(project.problem);
     if (!project.problem) await tryWithout(project, fault as FlowError, scan);

@@ -18,7 +18,7 @@ function writeTypes(folder: string, modules: readonly string[]): string[] {
     return toFileUrl(`${folder}/${name}`).href;
   };
   const typed = Object.entries(ownImports()).map(([specifier, url]) => {
-    const name = `${specifier === "flow" ? "flow" : basename(url, ".js")}.d.ts`;
+    const name = `${specifier.startsWith("flow") ? basename(specifier) : basename(url, ".js")}.d.ts`;
     return [specifier, write(name, Deno.readTextFileSync(shippedFile(`${name}.txt`)))];
   });
   const project = loading.resolver?.project;
