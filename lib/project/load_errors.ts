@@ -6,6 +6,7 @@ import { FlowError } from "../util/errors.ts";
 import { displayPath } from "../util/places.ts";
 import { didYouMean } from "../util/suggest.ts";
 
+const SQL_NOT_LOADED = 'a CommonJS module requires "flow/sql"\nThat works once the buildfile imports it too.';
 const NO_PACKAGE = /not a dependency|Could not find (a matching )?package|not prefixed with/;
 const NOT_FETCHED = "This binary downloads nothing. Put deno on PATH, or run `deno install` with " +
   '"vendor": true in deno.json.';
@@ -16,7 +17,6 @@ async function hintFor(message: string): Promise<string> {
     const names = Object.keys(await import(import.meta.resolve("flow")));
     return didYouMean(missing, names, `If ${missing} is a type, write \`import type\`.`);
   }
-  if (message.includes("/sql_sync.js")) return '\nCommonJS can require "flow/sql" once the buildfile imports it.';
   if (Deno.build.standalone && /Module not found: (npm|jsr|https?):/.test(message)) return `\n${NOT_FETCHED}`;
   return NO_PACKAGE.test(message) ? "\nA package must be named in deno.json, or installed in node_modules." : "";
 }
@@ -47,6 +47,7 @@ function readable(message: string): string {
 export async function asBuildfileError(error: unknown, scan: Scan): Promise<unknown> {
   if (!(error instanceof Error)) return error;
   const text = readable(stripAnsiCode(error.message).replace(/^TypeError: /, ""));
+  if (text.includes("/sql_sync.js")) return new FlowError(SQL_NOT_LOADED);
   const hint = await hintFor(text);
   if (!(error instanceof TypeError || error instanceof SyntaxError || hint)) return error;
   const place = /\s+at (file:\/\/\S+?):(\d+):\d+/.exec(text);
