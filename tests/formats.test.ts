@@ -33,3 +33,26 @@ for (const version of VERSIONS) {
     await p.runs(["data:mapped", "data:source"], "data");
   });
 }
+
+// As the release left it after several builds, an edit to an output, a deployment, and a `kill -9`.
+const IN_USE = `${ROOT}/tests/fixtures/format_1/in_use`;
+
+test("a project in use under format 1 keeps its results, its files and its deployments", async (p) => {
+  await p.shell(`cp -R ${IN_USE}/project/. .; cp -R ${IN_USE}/flowcache .flowcache`);
+  const deployed = p.read("deployed");
+  includes((await p.flow("why site note deploy")).out, "nothing to do");
+  assertEquals(p.read(".flowcache/format"), "1\n");
+  await p.runs([], "deploy");
+  assertEquals([p.read(".flowcache/format"), p.read("deployed")], ["2\n", deployed]);
+
+  // Observed, a step with outputs runs once more, to learn what it reads.
+  p.env.FLOW_OBSERVE = "off";
+  await p.runs([], "site note");
+  assertEquals((await p.run("site page=b")).having("restored"), ["site:site"]);
+  assertEquals(p.list("site"), ["b", "hand"]);
+  await p.run("killed part=b");
+  assertEquals(p.list("parts"), ["b"]);
+  await p.flow("delete --all --yes");
+  assertEquals([p.list("site"), p.has("note")], [["hand"], false]);
+  assertEquals(await p.shell("cat .flowcache/saved/*/note"), "my edit\n");
+}, SAME_PLATFORM);

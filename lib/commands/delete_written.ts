@@ -49,7 +49,7 @@ export async function deleteWritten(invocation: Invocation): Promise<number> {
     if (!lock) {
       print(
         paths.map((path) =>
-          flags.json ? JSON.stringify({ type: "would delete", path }) : `${printable(path)} would be deleted`
+          flags.json ? JSON.stringify({ type: "would delete", name: path }) : `${printable(path)} would be deleted`
         ),
       );
       if (losses.length > 0) print(describeLosses(losses), flags.json ? "stderr" : "stdout");
@@ -57,7 +57,7 @@ export async function deleteWritten(invocation: Invocation): Promise<number> {
     }
     if (losses.length > 0 && !flags.yes && !await ask(losses)) return print("nothing was deleted", "stderr"), 1;
     await sweep(cache, files);
-    if (flags.json) print(paths.map((path) => JSON.stringify({ type: "deleted", path })));
+    if (flags.json) print(paths.map((path) => JSON.stringify({ type: "deleted", name: path })));
     else if (!flags.silent) print(paths.length > 0 ? `deleted ${plural(paths.length, "file")}` : "nothing to delete");
     return 0;
   } finally {

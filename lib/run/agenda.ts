@@ -27,10 +27,11 @@ function remainingTimes(session: Session): Float64Array {
 }
 
 /** A step that cleans declares none of what it removes, so only its place in the order can say what must wait. */
-function cleans({ node, name }: Task): boolean {
-  if (node.isCached || node.command?.service) return false;
-  const program = node.command?.template.programs[0]?.[0];
-  return program === "rm" || /^(dist|real)?clean(?![a-z])/.test(name);
+function barrierOf(task: Task): "first" | "alone" | undefined {
+  const { node: { isCached, command }, name } = task;
+  if (isCached || command?.service) return undefined;
+  if (/^(dist|real)?clean(?![a-z])/.test(name)) return "alone";
+  return command?.template.programs[0]?.[0] === "rm" && predecessorsOf(task).length === 0 ? "first" : undefined;
 }
 
 export function agendaOf(session: Session): Agenda {
@@ -64,7 +65,7 @@ export function agendaOf(session: Session): Agenda {
     jobs: session.jobs,
     focus,
     isSelected: session.isSelected,
-    isBarrier: cleans,
+    barrierOf,
     claimOf,
   };
 }

@@ -12,6 +12,7 @@ import { childOf, parentOf } from "../util/paths.ts";
 import { cite } from "../util/places.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { callHook, tokenPrefixOf } from "../runners/attempt.ts";
+import { producersOf } from "../decide/learned_edges.ts";
 import { outputsOf } from "../decide/world.ts";
 import type { Cache } from "../store/cache.ts";
 import { fingerprintOf } from "../store/fingerprint.ts";
@@ -51,6 +52,7 @@ export function checkInputs(session: Session): void {
         if (producer) session.warn(task, `${path} ${advice(producer)} to keep it up to date.`);
         continue;
       }
+      if (producersOf(session, task, path).length > 0) continue;
       const neighbours = disk.list(parentOf(path)).map(({ name }) => childOf(parentOf(path), name));
       const hint = producer ? `\nIt ${advice(producer)}.` : didYouMean(
         path,

@@ -24,8 +24,8 @@ export interface Agenda {
   readonly mayStart: boolean;
   isSelected(task: Task): boolean;
   claimOf(task: Task): Claim;
-  /** Whether all steps that come later in the order wait for this one, however it ends. */
-  isBarrier(task: Task): boolean;
+  /** A step that all later ones in the order wait for, however it ends. "alone" also waits for all earlier ones. */
+  barrierOf(task: Task): "first" | "alone" | undefined;
   /** Steps that are known to have work. They get under way before the others are looked at. */
   readonly focus?: ReadonlySet<Task>;
 }
@@ -71,7 +71,7 @@ export class Scheduler {
 
   /** Takes up new steps, edges and selections. Steps keep how far they have come, but those in `again`. */
   replan(again: ReadonlySet<Vertex> = new Set()): void {
-    const { agenda, agenda: { vertices } } = this;
+    const { vertices } = this.agenda;
     const [phases, health] = [new Uint8Array(vertices.length), new Uint8Array(vertices.length)];
     this.#vertices.forEach((vertex, at) => {
       if (this.#hadTurn[at] === 0 || again.has(vertex) || vertices[vertex.index] !== vertex) return;
@@ -83,16 +83,32 @@ export class Scheduler {
     this.#successors = successorsOf(vertices);
     this.#behindBarrier = new Map();
     [this.#ready, this.#later, this.#unsettled] = [[], [], 0];
-    let barrier: Task | undefined;
+    this.#addBarriers();
     for (const vertex of vertices) {
-      const isSelected = isTask(vertex) && agenda.isSelected(vertex);
-      if (barrier && isSelected) pushTo(this.#behindBarrier, barrier, vertex);
-      this.#waitingFor[vertex.index] = predecessorsOf(vertex).length + Number(!!barrier && isSelected);
-      if (isSelected && agenda.isBarrier(vertex)) barrier = vertex;
+      this.#waitingFor[vertex.index]! += predecessorsOf(vertex).length;
       if (phases[vertex.index] !== SETTLED) this.#unsettled++;
       if (phases[vertex.index] === WAITING && this.#waitingFor[vertex.index] === 0) this.#ready.push(vertex);
     }
     for (const vertex of vertices) if (phases[vertex.index] === SETTLED) this.#release(vertex);
+  }
+
+  #addBarriers(): void {
+    const wait = (task: Task, before: Task) => {
+      pushTo(this.#behindBarrier, before, task);
+      this.#waitingFor[task.index]!++;
+    };
+    let barrier: Task | undefined;
+    let since = 0;
+    const isSelected = (vertex: Vertex): vertex is Task => isTask(vertex) && this.agenda.isSelected(vertex);
+    for (const task of this.#vertices) {
+      if (!isSelected(task)) continue;
+      if (barrier) wait(task, barrier);
+      const kind = this.agenda.barrierOf(task);
+      if (kind) barrier = task;
+      if (kind !== "alone") continue;
+      for (const before of this.#vertices.slice(since, task.index).filter(isSelected)) wait(task, before);
+      since = task.index;
+    }
   }
 
   /** Settles once every step has. It may be called again, with steps that are to have another turn. */
