@@ -53,6 +53,8 @@ export interface EdgeTerms {
   readonly responseFile: { readonly path: string; readonly text: string } | undefined;
   /** Whether it is known, without observing it, to write only what it declares. */
   isPlain(): boolean;
+  /** Absolute folders outside the root that hold its sources, and so count as the project's. */
+  sourceFolders(): readonly string[];
   /** Whether ninja's log shows that a build wrote this output as it is. */
   isLogged(path: string): boolean;
 }

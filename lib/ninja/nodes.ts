@@ -1,15 +1,18 @@
 // Declares an edge as a step: the same kind of node that sh`…` declares.
+import { resolve } from "@std/path";
+import type { Disk } from "../disk/disk.ts";
 import { type Behavior, type CommandSpec, type EdgeTerms, Node, type PathSpec, type Policy } from "../graph/node.ts";
 import type { Scope } from "../graph/scope.ts";
 import { templateOfScript } from "../shell/plain_script.ts";
 import { NONE } from "../util/collections.ts";
-import { isWithin } from "../util/paths.ts";
+import { isOutside, isSystemPath, isWithin, parentOf } from "../util/paths.ts";
 import { isPlainCompile } from "./compilers.ts";
 import type { Edges } from "./edges.ts";
 import type { Generators } from "./generators.ts";
 import { faultAt } from "./lexer.ts";
 import type { Logs } from "./logs.ts";
 import { type Edge, tidyPath, variableOf } from "./manifest.ts";
+import { spellerFor } from "./spelling.ts";
 
 /** The engine runs a command itself. */
 const COMMAND: Behavior = { execute() {} };
@@ -30,8 +33,12 @@ class Terms implements EdgeTerms {
     return this.depfile !== undefined && isPlainCompile(variableOf(this.edge, "command"));
   }
 
+  sourceFolders(): readonly string[] {
+    return this.declarer.sourceFoldersOf(this.edge);
+  }
+
   isLogged(path: string): boolean {
-    const { edges, logs, spell, generators: { disk } } = this.declarer;
+    const { edges, logs, spell, disk } = this.declarer;
     const stat = disk.stat(path);
     if (path === this.depfile?.path) return true;
     return !!stat &&
@@ -39,13 +46,30 @@ class Terms implements EdgeTerms {
   }
 }
 
+/** The folders of those of some paths that lie outside the build folder, without any that lies in another. */
+function foldersOf(paths: readonly string[], known: readonly string[] = []): string[] {
+  const outside = paths.filter((path) => isOutside(path) && !isSystemPath(path)).map(parentOf);
+  const folders = [...known];
+  for (const folder of [...new Set(outside)].sort()) {
+    if (folder !== "/" && folder !== "." && !folders.some((outer) => isWithin(folder, outer))) folders.push(folder);
+  }
+  return folders;
+}
+
 export class Declarer {
-  constructor(
-    readonly edges: Edges,
-    readonly generators: Generators,
-    readonly logs: Logs,
-    readonly spell: (path: string) => string,
-  ) {}
+  readonly spell: (path: string) => string;
+  #projectFolders: string[] | undefined;
+
+  constructor(readonly edges: Edges, readonly generators: Generators, readonly logs: Logs, readonly disk: Disk) {
+    this.spell = spellerFor(disk.root);
+  }
+
+  /** Those of the generator's inputs, such as CMakeLists.txt, and of the edge's own. */
+  sourceFoldersOf(edge: Edge): string[] {
+    const inFull = (paths: readonly string[]) => paths.map((path) => this.spell(resolve(this.disk.root, path)));
+    this.#projectFolders ??= foldersOf(inFull(this.generators.sources));
+    return foldersOf(inFull(this.edges.filesTakenBy(edge)), this.#projectFolders);
+  }
 
   #specs(paths: readonly string[]): PathSpec[] {
     const spelled = paths.map(this.spell);

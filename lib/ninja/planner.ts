@@ -115,7 +115,7 @@ export class Planner {
     const isReady = (file: string) => {
       const maker = this.edges.makerOf(file);
       if (!maker || maker.rule === PHONY) return true;
-      return this.#done.has(maker) || (asTheyAre && this.declarer.generators.disk.statNow(file));
+      return this.#done.has(maker) || (asTheyAre && this.declarer.disk.statNow(file));
     };
     for (;;) {
       const ready = [...this.#dyndeps].filter(([file, isLoaded]) => !isLoaded && isReady(file)).map(([file]) => file);

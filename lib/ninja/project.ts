@@ -20,7 +20,6 @@ import { type Edge, type Manifest, PHONY, tidyPath } from "./manifest.ts";
 import { Declarer } from "./nodes.ts";
 import { parseManifest } from "./parser.ts";
 import { edgesFor, Planner } from "./planner.ts";
-import { spellerFor } from "./spelling.ts";
 
 export class NinjaProject implements Project {
   readonly plainFunctions = new Set<string>();
@@ -40,8 +39,8 @@ export class NinjaProject implements Project {
     this.#edges = new Edges(manifest);
     this.#disk = new Disk(environment.root);
     this.#logs = new Logs(this.#edges);
-    this.#generators = new Generators(this.#edges, this.#logs.builds, this.#disk);
-    this.#declarer = new Declarer(this.#edges, this.#generators, this.#logs, spellerFor(environment.root));
+    this.#generators = new Generators(this.#edges, this.#logs.builds);
+    this.#declarer = new Declarer(this.#edges, this.#generators, this.#logs, this.#disk);
   }
 
   /** Makes the file's folder the working directory. Unless it `builds`, dyndep files are taken as they are. */

@@ -22,6 +22,11 @@ export function isOutside(path: string): boolean {
   return path[0] === "/" || path === ".." || path.startsWith("../");
 }
 
+/** No one edits these while working on a project. */
+export function isSystemPath(path: string): boolean {
+  return /^\/(?:usr|bin|sbin|lib\w*|etc|opt|nix|proc|sys|dev|run|System|Library)\//.test(path);
+}
+
 export function absolute(root: string, path: string): string {
   return path[0] === "/" ? path : `${root}/${path}`;
 }

@@ -5,12 +5,10 @@ import type { Task } from "../graph/task.ts";
 import type { Observation } from "../process/observe/observation.ts";
 import type { Session } from "../run/session.ts";
 import { remember } from "../util/collections.ts";
-import { ancestorsOf, canonical } from "../util/paths.ts";
+import { ancestorsOf, canonical, isSystemPath, isWithin } from "../util/paths.ts";
 import { type Interest, keyOf } from "./interest.ts";
 import type { Wish } from "./sources.ts";
 
-/** No one edits these while watching a project. */
-const SYSTEM = /^\/(?:usr|bin|sbin|lib\w*|etc|opt|nix|proc|sys|dev|run|System|Library)\//;
 const HEADER_ENDINGS = "h hh hpp hxx inc inl ipp tcc def cuh".split(" ");
 
 class Wishes {
@@ -29,7 +27,7 @@ class Wishes {
 export function usesOf({ accesses }: Observation, root: string): Interest[] {
   return [...accesses].flatMap(([full, { isRead, isLookedUp, isListed, write }]): Interest[] => {
     const path = canonical(root, full);
-    if (write || SYSTEM.test(path)) return [];
+    if (write || isSystemPath(path)) return [];
     return [
       ...isListed ? [{ kind: "listing", path } as const] : [],
       ...isRead || isLookedUp ? [{ kind: "file", path } as const] : [],
@@ -56,11 +54,11 @@ export function declaredBy(tasks: readonly Task[], root: string): Wish[] {
 }
 
 /** A compiler that fails writes no depfile, so it is not known which header it has stumbled on. */
-function anyHeaderOf({ node }: Task): Interest {
+function anyHeaderOf({ node }: Task, folder = ""): Interest {
   const endings = new Set([...HEADER_ENDINGS, ...node.inputs.map(({ path }) => extname(path).slice(1))]);
   return {
     kind: "input",
-    path: `**/*.{${[...endings].filter((ending) => /^\w+$/.test(ending)).sort()}}`,
+    path: `${folder && `${folder}/`}**/*.{${[...endings].filter((ending) => /^\w+$/.test(ending)).sort()}}`,
     isGlob: true,
   };
 }
@@ -77,13 +75,16 @@ export function foundBy(
   const lateModules = session.captured.findLateModules();
   for (const task of tasks) {
     for (const path of discoveredPathsOf(session, task)) {
-      if (!SYSTEM.test(path)) wishes.add({ kind: "file", path }, task);
+      if (!isSystemPath(path)) wishes.add({ kind: "file", path }, task);
     }
     for (const [path] of task.node.command ? [] : lateModules) wishes.add({ kind: "file", path }, task);
     if (!unfinished.has(task)) continue;
     if (task.node.command?.depfiles.length) wishes.add(anyHeaderOf(task), task);
+    const folders = task.node.edge?.sourceFolders() ?? [];
+    for (const folder of task.node.edge?.depfile ? folders : []) wishes.add(anyHeaderOf(task, folder), task);
+    const isInProject = (path: string) => path[0] !== "/" || folders.some((folder) => isWithin(path, folder));
     const observation = seen.get(task);
-    for (const use of observation ? usesOf(observation, root) : []) if (use.path[0] !== "/") wishes.add(use, task);
+    for (const use of observation ? usesOf(observation, root) : []) if (isInProject(use.path)) wishes.add(use, task);
   }
   return wishes.all;
 }
