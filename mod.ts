@@ -16,6 +16,7 @@ export { depfile, type FileMark, type Files, input, output } from "./lib/api/fil
 export { type Schema, step } from "./lib/api/function_step.ts";
 export { glob } from "./lib/api/globs.ts";
 export { type Builder, type Graph, graph, type GraphOptions } from "./lib/api/graph.ts";
+export { later } from "./lib/api/later.ts";
 export { args, param, words } from "./lib/api/param.ts";
 export { type Runnable, type RunOptions, StepFailedError } from "./lib/api/running.ts";
 export { outputOf, type Resolved, type Resolves, type Source } from "./lib/api/source.ts";

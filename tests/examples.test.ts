@@ -3,17 +3,28 @@ import { includes, ROOT, test } from "./support/project.ts";
 
 function testExample(name, body, options) {
   test(`examples/${name} works`, async (p) => {
-    await p.shell(`cp -R ${ROOT}/examples/${name}/. .; rm -rf out .flowcache flow.db*`);
+    await p.shell(`cp -R ${ROOT}/examples/${name}/. .; rm -rf out */out .flowcache */.flowcache flow.db*`);
     await body(p);
     includes((await p.flow("check")).out, "ok types");
   }, options);
 }
 
 testExample("c", async (p) => {
-  assertEquals((await p.run("test")).having("ran").length, 4);
-  p.write({ "src/sieve.h": `${p.read("src/sieve.h")}/* a comment */\n` });
-  await p.runs(["out/src/main.c.o", "out/src/sieve.c.o"], "test");
+  assertEquals((await p.run("test")).having("ran").length, 5);
+  p.write({ "sieve/sieve.h": `${p.read("sieve/sieve.h")}/* a comment */\n` });
+  await p.runs(["out/src/main.c.o", "sieve:out/sieve.c.o"], "test");
+  assertEquals((await p.flow("run -s primes -- 6")).out, "2\n3\n5\n");
+  await p.flow(["run", "install", "DESTDIR=../stage", "CFLAGS=-O0 -Wall"]);
+  assertEquals(await p.shell("../stage/usr/local/bin/primes 4"), "2\n3\n");
+  await p.run("", { cwd: "sieve" });
 }, { needs: ["cc"] });
+
+testExample("fanout", async (p) => {
+  await p.run();
+  assertEquals(p.read("out/wettest.txt"), "ridge 21\nharbour 11\nmeadow 2\n");
+  p.write({ "rain.csv": `${p.read("rain.csv")}weir,15\n` });
+  await p.runs(["out/parts", "out/totals/weir", "out/wettest.txt"]);
+});
 
 testExample("site", async (p) => {
   await p.run();

@@ -66,3 +66,23 @@ test("args() works at the top of the buildfile", async (p) => {
   assertEquals(await printed(p, ["--", "--a", "y=1"]), "0 --a y=1");
   await p.refuses("run -- x=1", "meant for args()");
 });
+
+test("a command's words are arguments, also in compile_commands.json", async (p) => {
+  p.build(
+    ts`const flags = sh‹printf '%s\n' '-DA -DB=a\ b' '-DC="c d"'›;
+    sh‹printf '[%s]' #{flags.words()} #{sh‹true›.words()}›;
+    sh‹true cc #{flags.words()} -DV=#{sh‹touch ran; echo 1›.quiet().text()} -c #{input("m.c")}›;`,
+    { "m.c": "" },
+  );
+  includes((await p.flow("compdb")).err, "the value of build:touch is not known");
+  assertEquals(JSON.parse(p.read("compile_commands.json"))[0].arguments, [
+    "cc",
+    "-DA",
+    "-DB=a b",
+    "-DC=c d",
+    "-c",
+    "m.c",
+  ]);
+  assertEquals(p.has("ran"), false);
+  assertEquals(await printed(p, []), "[-DA][-DB=a b][-DC=c d]");
+});

@@ -65,9 +65,9 @@ test("glob() over what the same run writes is warned of, before and after the fi
     ts`sh‹touch parts/a.csv›.outputs("parts/a*"); glob("parts/*.csv")`,
     ts`sh‹touch #{output("src/gen.c")}›; glob("src/*.c")`,
   ];
-  await warns(p, bodies, "looks before any step runs", "later(");
+  await warns(p, bodies, "looks at the files before", "later(");
   p.write({ "parts/a.csv": "", "src/gen.c": "", "src/main.c": "", "page.md": "" });
-  await warns(p, bodies, "looks before any step runs");
+  await warns(p, bodies, "looks at the files before");
   await isQuiet(
     p,
     ts`sh‹touch #{output("src/gen.c")} #{output("src/main.o")} #{output("dist/")}›`,
@@ -97,7 +97,7 @@ test(".env() masks secrets, and warns of a file that cannot take effect", async 
   assertEquals((await p.flow("run -s")).out, "*** production\n");
   await warns(p, [ts`sh‹true›.env(".env.local")`], "there is no file .env.local");
   await warns(p, ['step("f", () => 1)().env(".env")'], "loadEnvFile");
-  await warns(p, [ts`sh‹touch #{output(".env")}›; sh‹true›.env(".env")`], "looks before any step runs");
+  await warns(p, [ts`sh‹touch #{output(".env")}›; sh‹true›.env(".env")`], "looks at the files before");
 });
 
 test("an option that does not exist is warned of", async (p) => {

@@ -32,7 +32,9 @@ function signatureOf(value: unknown): string {
     if (other instanceof URL || other instanceof RegExp || typeof other === "symbol") return String(other);
     if ("role" in other && "path" in other) return [other.role, other.path];
     const link = linkOf(other);
-    return link?.kind === "text" ? ["text", link.node.id] : remember(identities, link ?? other, () => identified++);
+    return link?.kind === "text"
+      ? ["text", link.node.id, link.isSplit]
+      : remember(identities, link ?? other, () => identified++);
   });
 }
 
@@ -55,13 +57,13 @@ function checkResult(scope: Scope): void {
     refuse("cannot be async", "It only declares steps: wait inside a step(), or at the top of the buildfile.");
   }
   if (variants.has(result as object)) refuse("returns another builder without calling it", "Add ().");
-  if (result === undefined && members.length === 0) {
+  if (result === undefined && members.length === 0 && !scope.later) {
     refuse("neither declares nor returns anything", "Declare a step in it, such as sh`…`. A step() must be called.");
   }
 }
 
-function runBuilder(scope: Scope): void {
-  const caller = scope.caller!;
+export function runBuilder(scope: Scope): void {
+  const [caller, previous] = [scope.caller!, program.scope];
   if (scope.depth > LIMITS.builderDepth) {
     const place = cite({ site: scope.recipe!.site, name: defaultLabel(scope) });
     throw new FlowError(`builders can nest at most ${LIMITS.builderDepth} deep${place}\nDoes one call itself?`);
@@ -72,7 +74,7 @@ function runBuilder(scope: Scope): void {
   try {
     scope.result = scope.recipe!.build(...scope.args as never[]);
   } finally {
-    program.scope = caller;
+    program.scope = previous;
   }
   checkResult(scope);
   nameMembers(scope);
@@ -88,7 +90,8 @@ export function build(variant: Variant, args: readonly unknown[]): Scope {
   const group = recipe.group ?? caller.group;
   const signature = signatureOf([args, overrides, group?.name, dir, namespace, namespace !== undefined && caller]);
   const equals = remember(remember(program.built, recipe, () => new Map()), signature, (): Scope[] => []);
-  let scope = equals.find(({ borrowed }: Scope) =>
+  let scope = equals.find(({ borrowed, isDropped }: Scope) =>
+    !isDropped &&
     [...borrowed].every(([name, value]) => declarerOf(caller, name)?.parameters.get(name)?.value === value)
   );
   if (!scope) {

@@ -86,8 +86,18 @@ export class Command extends Step<[], CommandResult> {
 
   /** Its standard output, trimmed. */
   text(): Runnable<string> {
-    const link = { kind: "text", node: nodeOf(this) } as const;
+    const link = { kind: "text", node: nodeOf(this.#set({ hasTextTaken: true })) } as const;
     return asSource(link, runnable<string>(() => link));
+  }
+
+  /** Its standard output, split as the shell splits words. That output is shown only if the command fails. */
+  words(): Runnable<string[]> {
+    const link = {
+      kind: "text",
+      node: nodeOf(this.#set({ hasTextTaken: true, isQuery: true, quiet: true })),
+      isSplit: true,
+    } as const;
+    return asSource(link, runnable<string[]>(() => link));
   }
 }
 

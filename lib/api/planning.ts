@@ -16,7 +16,5 @@ export function planFor(goals: readonly Link[]): Plan {
     return stat && stat.kind === "folder";
   };
   program.startCounting();
-  const plan = makePlan({ root, precious, goals, candidates, probe });
-  warnOfEarlyLooks(plan);
-  return plan;
+  return makePlan({ root, precious, goals, candidates, probe, inspect: warnOfEarlyLooks });
 }

@@ -96,12 +96,14 @@ export async function runInScript(link: Link, options: RunOptions = {}, action: 
   const plan = planFor([link]);
   const steps = link.kind === "scope" ? [] : allNodesOf(link);
   const isNarrowed = ["one", "from", "tag"].some((name) => options.select?.[name as "one"]?.length);
-  const selected = select(plan, {
-    graphs: link.kind === "scope" ? [link] : [],
-    contexts: steps.map((node) => node.scope),
-    steps: isNarrowed ? [] : steps,
-    selectors: options.select,
-  });
+  const reselect = () =>
+    select(plan, {
+      graphs: link.kind === "scope" ? [link] : [],
+      contexts: steps.map((node) => node.scope),
+      steps: isNarrowed ? [] : steps,
+      selectors: options.select,
+    });
+  const selected = reselect();
 
   using _turn = await takeTurn(plan);
   const outer = options.signal ?? currentActivity()?.signal;
@@ -109,10 +111,12 @@ export async function runInScript(link: Link, options: RunOptions = {}, action: 
   try {
     const force = options.force || action === "redo";
     const [{ environment }, signal] = [program.host, outer ?? interrupt!.signal];
-    const settings = { plan, selected, environment, jobs, keepGoing, force, signal, memory };
+    const settings = { plan, selected, reselect, environment, jobs, keepGoing, force, signal, memory };
     using reported = await openReported(settings, "write", { isSilent: quiet, throwsFailures: true });
     return await act(reported.session, link, action);
   } finally {
+    // The next run may find other files.
+    for (const later of plan.laters ?? []) later.close();
     if (interrupt?.status) Deno.exit(interrupt.status);
   }
 }

@@ -1,6 +1,5 @@
 import { fromFileUrl } from "@std/path";
-import { checkInputs } from "../run/preflight.ts";
-import { setUp } from "../run/run.ts";
+import { checkInputs, setUp } from "../run/preflight.ts";
 import type { Project } from "../project/project.ts";
 import { SETTINGS_FILE } from "../project/settings.ts";
 import { everyParameterOf } from "../project/targets.ts";
@@ -21,7 +20,11 @@ async function checkGraph(invocation: Invocation, project: Project, name: string
       checkInputs(reported.session);
       const failure = await setUp(reported.session);
       if (failure) reported.terminal.showFailure(failure);
-      else print(`${paint("green", "ok")} ${printable(name)} ${paint("dim", plural(work.selected.length, "step"))}`);
+      else {print(
+          `${paint("green", "ok")} ${printable(name)} ${
+            paint("dim", plural(reported.session.selected.length, "step"))
+          }`,
+        );}
       return failure ? 1 : 0;
     });
   } catch (error) {

@@ -1,7 +1,10 @@
 import { basename, resolve } from "@std/path";
-import { recallValues } from "../run/preflight.ts";
+import { recallValues, valueSourcesOf } from "../run/preflight.ts";
 import type { Session } from "../run/session.ts";
-import type { Task } from "../graph/task.ts";
+import { isStandIn } from "../graph/growth.ts";
+import { predecessorsOf, type Task } from "../graph/task.ts";
+import { Attempt } from "../runners/attempt.ts";
+import { runnerOf } from "../runners/runner.ts";
 import { print } from "../report/streams.ts";
 import { plural } from "../report/style.ts";
 import { variableOf } from "../decide/variables.ts";
@@ -33,12 +36,46 @@ function entriesOf(session: Session, task: Task) {
   });
 }
 
+/** Runs each `words()` query, such as pkg-config, that a step takes. Gives the placeholders of the values that stay unknown. */
+async function findValues(session: Session, task: Task): Promise<string[]> {
+  const { values } = session;
+  const unknown = [];
+  for (const source of valueSourcesOf(session, task).filter((source) => !values.has(source))) {
+    const { command, outputs } = source.node;
+    const isQuery = command?.isQuery && outputs.length === 0 && predecessorsOf(source).length === 0;
+    if (isQuery) {
+      using attempt = new Attempt(session, source, source.node.policy.timeout);
+      await runnerOf(source).run(attempt).then((ending) => values.set(source, ending.conclude()), () => {});
+    }
+    if (values.has(source)) continue;
+    const advice = isQuery
+      ? "It has failed."
+      : source.node.isCached
+      ? "Run it first."
+      : "Take it with .words(), or give it .cache().";
+    session.warn(undefined, `the value of ${source.name} is not known, so it is left out of the commands. ${advice}`);
+    unknown.push(`<${source.name}>`);
+  }
+  return unknown;
+}
+
 export default function compdb(invocation: Invocation): Promise<void> {
   return withWork(invocation, async (work, project) => {
     using reported = await openToRead(invocation, project, work);
     const { session } = reported;
-    await recallValues(session, work.selected, () => false);
-    const entries = work.selected.flatMap((task) => entriesOf(session, task));
+    await recallValues(session, session.selected, () => false);
+    const entries = [];
+    for (const task of session.selected) {
+      if (isStandIn(task)) session.warn(task, "its steps are left out, since they are declared only after `flow run`");
+      if (entriesOf(session, task).length === 0) continue;
+      const unknown = await findValues(session, task);
+      for (const entry of entriesOf(session, task)) {
+        entries.push({
+          ...entry,
+          arguments: entry.arguments.filter((word) => !unknown.some((text) => word.includes(text))),
+        });
+      }
+    }
     const { out } = invocation.flags;
     const text = JSON.stringify(entries, null, 2);
     if (out === "-") return print(text);

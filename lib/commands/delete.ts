@@ -1,3 +1,5 @@
+import { isStandIn } from "../graph/growth.ts";
+import { openAsLastRun } from "../run/laters.ts";
 import { lossesIn, undoSelected } from "../run/undo.ts";
 import type { Project } from "../project/project.ts";
 import type { Work } from "../project/targets.ts";
@@ -20,8 +22,12 @@ export async function undo({ command, flags }: Invocation, { session, terminal }
 
 /** What `-n` prints for `delete` and `redo`. */
 export async function preview(invocation: Invocation, project: Project, work: Work): Promise<number> {
-  using reported = await openToRead(invocation, project, work);
-  print(work.selected.toReversed().map(({ name }) => `${printable(name)} would be undone`));
+  using reported = await openToRead(invocation, project, work, openAsLastRun);
+  print(
+    reported.session.selected.filter((task) => !isStandIn(task)).toReversed().map(({ name }) =>
+      `${printable(name)} would be undone`
+    ),
+  );
   const losses = await lossesIn(reported.session);
   if (losses.length > 0) print(describeLosses(losses));
   return 0;

@@ -1,7 +1,10 @@
 // `flow delete --stale` and `flow delete --all`.
 import { planFor } from "../api/planning.ts";
 import { Disk } from "../disk/disk.ts";
-import type { Project } from "../project/project.ts";
+import { isStandIn } from "../graph/growth.ts";
+import type { Plan } from "../graph/plan.ts";
+import type { Task } from "../graph/task.ts";
+import type { Project, Target } from "../project/project.ts";
 import { survey } from "../project/targets.ts";
 import { warningLine } from "../report/errors.ts";
 import { print } from "../report/streams.ts";
@@ -13,15 +16,44 @@ import { newLockRequest } from "../store/lock.ts";
 import { FlowError, messageOf } from "../util/errors.ts";
 import { ask, describeLosses } from "./losses.ts";
 import type { Invocation } from "./invocation.ts";
-import { openProject } from "./work.ts";
+import { openProject, openToRead } from "./work.ts";
 
-/** Says whether any target declares a path as an output. */
-function declarationsOf(project: Project): (path: string) => boolean {
-  const all = [...survey(project, (_, link) => planFor([link]).producers)].map(([{ name }, producers]) => {
-    if (!(producers instanceof Error)) return producers;
-    throw new FlowError(`it is not known what is stale, since ${name} cannot be built: ${messageOf(producers)}`);
-  });
-  return (path) => all.some((producers) => producers.holding(path).length > 0);
+/** A target's plan with its `later()`s opened, as far as their sources are fresh. */
+async function openedPlanOf(invocation: Invocation, project: Project, target: Target): Promise<Plan> {
+  const links = [target.link()];
+  const plan = planFor(links);
+  const work = { plan, selected: plan.tasks, reselect: () => plan.tasks, goals: new Set<Task>(), links };
+  using _ = await openToRead(invocation, project, work);
+  return plan;
+}
+
+/** Says whether any target declares a path as an output, or may do so once a `later()` is opened. */
+async function declarationsOf(
+  invocation: Invocation,
+  project: Project,
+): Promise<(path: string, cache: Cache) => boolean> {
+  const plans: Plan[] = [];
+  const unsure = new Set<string | undefined>();
+  for (const [target, surveyed] of survey(project, (_, link) => planFor([link]))) {
+    if (surveyed instanceof Error) {
+      throw new FlowError(
+        `it is not known what is stale, since ${target.name} cannot be built: ${messageOf(surveyed)}`,
+      );
+    }
+    const plan = surveyed.laters?.length
+      ? await openedPlanOf(invocation, project, target).catch(() => surveyed)
+      : surveyed;
+    plans.push(plan);
+    if (!plan.tasks.some(isStandIn)) continue;
+    for (const { exportName = "" } of plan.namespaces.keys()) unsure.add(exportName);
+    print(
+      warningLine(`all files of ${target.name} are kept, since a later() in it has a source that must run first`),
+      "stderr",
+    );
+  }
+  return (path, { ledger, origins }) =>
+    plans.some(({ producers }) => producers.holding(path).length > 0) ||
+    (unsure.size > 0 && unsure.has(origins.get(ledger.get(path)!.step)?.target ?? ""));
 }
 
 export async function deleteWritten(invocation: Invocation): Promise<number> {
@@ -33,7 +65,7 @@ export async function deleteWritten(invocation: Invocation): Promise<number> {
   }
   const project = await openProject(invocation);
   const { root, maxCacheBytes: maxBytes } = project.environment;
-  const isSpared = flags.all ? () => false : declarationsOf(project);
+  const isSpared = flags.all ? () => false : await declarationsOf(invocation, project);
   const lock = flags["dry-run"] ? undefined : newLockRequest((message) => print(message, "stderr"));
   const cache = await Cache.open(new Disk(root), {
     lock,
@@ -43,7 +75,7 @@ export async function deleteWritten(invocation: Invocation): Promise<number> {
   try {
     if (lock && !cache.isWritable) throw new FlowError(`${CACHE_FOLDER} cannot be used, so nothing is deleted`);
     await recoverFromKills(cache);
-    const files = findWritten(cache, isSpared);
+    const files = findWritten(cache, (path) => isSpared(path, cache));
     const paths = [...files.keys()].filter((path) => cache.disk.stat(path)?.kind !== "folder");
     const losses = await lossesOfSweep(cache, files);
     if (!lock) {

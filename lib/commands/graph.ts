@@ -24,13 +24,17 @@ export default function graph(invocation: Invocation): Promise<void> {
   const { flags } = invocation;
   const format = FORMATS[formatOf(flags)];
   return withWork(invocation, async (work, project) => {
-    using reported = await openToRead(invocation, project, { ...work, selected: work.plan.tasks, reselect: undefined });
+    using reported = await openToRead(invocation, project, {
+      ...work,
+      selected: work.plan.tasks,
+      reselect: () => work.plan.tasks,
+    });
     // A graph that cannot run yet can still be drawn.
     const forecasts = await forecast(reported.session).catch(() => []);
     const fresh = new Set(forecasts.filter(({ action }) => action === "none").map(({ task }) => task));
     const freshnessOf = (task: Task): Freshness =>
       fresh.has(task) ? "fresh" : task.node.isCached || task.node.behavior.exists ? "stale" : "always";
-    const text = await format(pictureOf(work.plan, work.selected, freshnessOf, !flags["no-fold"]));
+    const text = await format(pictureOf(work.plan, work.reselect?.() ?? work.selected, freshnessOf, !flags["no-fold"]));
     if (flags.out === undefined) write("stdout", text);
     else writeFile(invocation, flags.out, redact(text));
   });

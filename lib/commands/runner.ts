@@ -1,6 +1,7 @@
 import { plain } from "../graph/config.ts";
 import type { RunReport } from "../run/run.ts";
 import type { Session, SessionOptions } from "../run/session.ts";
+import { isStandIn } from "../graph/growth.ts";
 import type { Task } from "../graph/task.ts";
 import type { Executor, Stream } from "../process/executor.ts";
 import { Interrupt } from "../process/interrupt.ts";
@@ -51,7 +52,7 @@ async function openJobserver(selected: readonly Task[], jobs: number | undefined
   const isUnderMake = jobserverOf(makeflags) !== undefined;
   // With one slot, make has no jobserver.
   if (Deno.env.has("MAKELEVEL") && jobsOf(makeflags) === 1) jobs ??= 1;
-  if (!isUnderMake && !selected.some(({ node }) => node.command?.jobserver)) return { jobs };
+  if (!isUnderMake && !selected.some((task) => task.node.command?.jobserver || isStandIn(task))) return { jobs };
   const { Jobserver } = await import("../process/jobserver.ts");
   const joined = isUnderMake ? Jobserver.join(makeflags) : undefined;
   if (joined) return { jobserver: joined, jobs: jobs ?? joined.size };

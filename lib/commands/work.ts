@@ -1,6 +1,7 @@
 import { dirname, resolve } from "@std/path";
 import { program } from "../api/program.ts";
 import { type RunArguments, yesterday } from "../decide/environment.ts";
+import { isStandIn } from "../graph/growth.ts";
 import type { Link } from "../graph/links.ts";
 import { findBuildfile, isNinjaFile, NINJA_FILE } from "../project/buildfile.ts";
 import { loadProject, type Project } from "../project/project.ts";
@@ -9,6 +10,7 @@ import { everyParameterOf, findWork, parametersOf, type Work } from "../project/
 import { warningLine } from "../report/errors.ts";
 import { openReported, type Reported, reserveStdout } from "../report/reporting.ts";
 import { print } from "../report/streams.ts";
+import { openFresh } from "../run/laters.ts";
 import { Cache } from "../store/cache.ts";
 import { newLockRequest } from "../store/lock.ts";
 import { FlowError } from "../util/errors.ts";
@@ -82,8 +84,13 @@ export function workFor(project: Project, invocation: Invocation): Work {
   const stepsAlone = command === "delete" || command === "redo";
   const request = { names, selectors, startFolder, stepsAlone };
   const work = project.findWork?.(request) ?? findWork(project, request);
-  checkParameters(project, parameters, work.links);
-  return work;
+  if (!work.plan.laters?.length) return checkParameters(project, parameters, work.links), work;
+  // A later() may yet declare a parameter.
+  const reselect = () => {
+    if (!work.plan.tasks.some(isStandIn)) checkParameters(project, parameters, work.links);
+    return work.reselect!();
+  };
+  return { ...work, reselect };
 }
 
 /** Does something with the project's graphs. If an error lacks its place, they are built again to find it. */
@@ -105,15 +112,19 @@ export async function withWork<T>(
   return await withPlaces(project, () => act(workFor(project, invocation), project));
 }
 
-/** A session that only looks: it takes no lock and records nothing. */
-export function openToRead(
+/** A session that only looks: it takes no lock and records nothing. `open` declares the steps of its `later()`s. */
+export async function openToRead(
   { flags }: Invocation,
   { environment }: Project,
   { plan, selected, reselect }: Work,
+  open = openFresh,
 ): Promise<Reported> {
-  return openReported({ plan, selected, reselect, environment, force: flags["always-make"] }, "read", {
-    isDebug: flags.debug,
-  });
+  const settings = { plan, selected, reselect, environment, force: flags["always-make"] };
+  using stack = new DisposableStack();
+  const reported = stack.use(await openReported(settings, "read", { isDebug: flags.debug }));
+  await open(reported.session);
+  stack.move();
+  return reported;
 }
 
 /** Writes a file that a flag names. */

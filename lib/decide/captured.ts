@@ -35,6 +35,7 @@ function mayCapture(value: unknown): boolean {
 
 export class Captured {
   code: Code = { facts: [], modules: [], isStale: false };
+  #isLoaded = false;
   readonly #shared = new Map<Scope, SharedFacts>();
 
   constructor(readonly disk: Disk, readonly environment: Pick<Environment, "modules" | "loadedAt">) {}
@@ -42,7 +43,8 @@ export class Captured {
   /** Reads the code, if any of these steps needs that. */
   async loadCode(tasks: readonly Task[]): Promise<void> {
     const { disk, environment } = this;
-    if (!tasks.some(({ node }) => !node.command && node.isCached)) return;
+    if (this.#isLoaded || !tasks.some(({ node }) => !node.command && node.isCached)) return;
+    this.#isLoaded = true;
     const { describeCode } = await import("./code.ts");
     this.code = await describeCode(disk, environment.modules, environment.loadedAt);
   }
@@ -81,7 +83,7 @@ function factsOf(scope: Scope, level: number, encode: (value: unknown) => string
   if (scope.dir !== ".") facts.push(["cwd", suffix, scope.dir]);
   if (scope.recipe) {
     const { build, position } = scope.recipe;
-    const results = scope.members.flatMap((member) => member.kind === "scope" ? [member.result] : []);
+    const results = scope.members.flatMap((member) => member.kind === "scope" && !member.later ? [member.result] : []);
     // Where a builder stands tells two with the same text apart.
     facts.push(["identity", `builder${suffix}`, encode([build, position, scope.namespace])]);
     facts.push(["builder", suffix, encode([scope.args, results])]);

@@ -55,8 +55,9 @@ export async function explain(world: World, task: Task, assessment: Assessment, 
   return [...new Set(reasons)];
 }
 
-function whyNeverCached({ policy, command }: Node): string {
+function whyNeverCached({ policy, command, scope }: Node): string {
   if (command?.service) return "it is a service";
+  if (scope.later?.isOpen === false) return "its steps are declared only once its source has run";
   if (command?.interactive) return "it is interactive, so it always runs";
   return policy.always ? "it says .always()" : "it declares no files, so it always runs";
 }

@@ -41,6 +41,7 @@ export class Ids {
   readonly #withoutOutputs = new Map<Node, string>();
   readonly #familySizes = new Map<string, number>();
   #numbered = 0;
+  #kept: Set<string> | undefined;
   #all: Set<string> | undefined;
   #called: Map<string | undefined, boolean> | undefined;
   readonly #absent = new Map<string, Origin | null>();
@@ -52,13 +53,24 @@ export class Ids {
     if (node.outputs.length > 0) return node.outputs[0]!.path;
     // The plan may have grown.
     for (const { declared } = this.plan; this.#numbered < declared.length; this.#numbered++) {
-      if (declared[this.#numbered]!.outputs.length > 0) continue;
-      const family = familyOf(declared[this.#numbered]!);
-      const place = this.#familySizes.get(family) ?? 0;
+      const next = declared[this.#numbered]!;
+      if (next.outputs.length > 0 || this.#withoutOutputs.has(next)) continue;
+      const family = familyOf(next);
+      let place = this.#familySizes.get(family) ?? 0;
+      while (this.#kept?.has(family + place)) place++;
       this.#familySizes.set(family, place + 1);
-      this.#withoutOutputs.set(declared[this.#numbered]!, family + place);
+      this.#withoutOutputs.set(next, family + place);
     }
     return this.#withoutOutputs.get(node)!;
+  }
+
+  /** Takes up a plan that has been made again. The steps that stay keep their ids. */
+  renew(): void {
+    const { declared } = this.plan;
+    this.#kept = new Set(declared.flatMap((node) => this.#withoutOutputs.get(node) ?? []));
+    this.#familySizes.clear();
+    [this.#numbered, this.#all, this.#called] = [0, undefined, undefined];
+    for (const node of declared) this.of({ node });
   }
 
   get all(): ReadonlySet<string> {

@@ -3,7 +3,7 @@ import { relative, resolve } from "@std/path";
 import { expand } from "../disk/expand.ts";
 import type { Result } from "../store/result.ts";
 import { decodeValue, encodeComparable } from "../store/value_codec.ts";
-import { type Link, linkOf, mapLinks } from "../graph/links.ts";
+import { type Link, linkOf, mapLinks, valueOfText } from "../graph/links.ts";
 import { targetsOf } from "../graph/lookup.ts";
 import { atomsOf, Mark, type Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
@@ -80,7 +80,7 @@ export class Values {
     const task = this.plan.taskOf(link.kind === "text" ? link.node : link)!;
     if (!this.#values.has(task)) throw new UnknownValue(task);
     const value = this.#values.get(task);
-    return link.kind === "text" ? (value as CommandResult).stdout.trim() : value;
+    return link.kind === "text" ? valueOfText(link, (value as CommandResult).stdout) : value;
   }
 
   resolve(value: unknown): unknown {

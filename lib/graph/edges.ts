@@ -5,7 +5,7 @@ import { forEachLink, type Link } from "./links.ts";
 import { allNodesOf, forEachNode } from "./lookup.ts";
 import { atomsOf, Mark, type Node } from "./node.ts";
 import { isExcluded, type Producers } from "./producers.ts";
-import { nodesOf, type Scope } from "./scope.ts";
+import { type Later, nodesOf, type Scope } from "./scope.ts";
 import { Task, Vertex } from "./task.ts";
 
 /** Visits the sources that a step takes. For those that it takes `asFiles`, a command stands for its outputs. */
@@ -125,6 +125,13 @@ export class Wiring {
     for (const task of waiting) task.after = append(task.after, gate);
   }
 
+  #connectLater(scope: Scope, { isOpen, standIn, sources }: Later): void {
+    const before = [...new Set(sources.flatMap(allNodesOf).map(this.#taskOf))];
+    if (!isOpen) this.#taskOf(standIn).needs = [...new Set([...this.#taskOf(standIn).needs, ...before])];
+    // A graph that it only shares with others may well come before its sources.
+    else this.#wait(nodesOf(scope).map(this.#taskOf).filter(({ node }) => node.scope.isIn(scope)), before);
+  }
+
   /** The edges that order whole graphs. */
   connectScope(scope: Scope): void {
     const tasksOf = (nodes: Node[]) => new Set(nodes.map(this.#taskOf));
@@ -133,6 +140,7 @@ export class Wiring {
       const others = tasksOf(scope.after.flatMap(allNodesOf));
       this.#wait([...own.difference(others)], [...others.difference(own)]);
     }
+    if (scope.later) this.#connectLater(scope, scope.later);
     if (!scope.recipe?.serial) return;
     const earlier = new Set<Task>();
     let previous: Task[] = [];

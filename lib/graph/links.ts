@@ -1,3 +1,4 @@
+import { splitWords } from "../shell/words.ts";
 import { isRecord } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
 import type { Node } from "./node.ts";
@@ -18,6 +19,12 @@ export interface NamedLink {
 export interface TextLink {
   readonly kind: "text";
   readonly node: Node;
+  /** It stands for the words in that text. */
+  readonly isSplit?: boolean;
+}
+
+export function valueOfText({ node, isSplit }: TextLink, stdout: string): string | string[] {
+  return isSplit ? splitWords(stdout, `the output of ${node.name}`) : stdout.trim();
 }
 
 /** What a source stands for. */

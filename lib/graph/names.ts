@@ -3,7 +3,7 @@ import { FlowError } from "../util/errors.ts";
 import { cite } from "../util/places.ts";
 import { holdsLink, LINK, type Link, linkOf } from "./links.ts";
 import { atomsOf, Mark, type Node } from "./node.ts";
-import type { Scope } from "./scope.ts";
+import { laterOf, type Scope } from "./scope.ts";
 
 function firstOutputOf(link: Link | undefined): string | undefined {
   if (link?.kind === "scope") return firstOutputOf(linkOf(link.result));
@@ -124,13 +124,17 @@ export function assignFullNames(nodes: readonly Node[]): Map<Scope, string> {
   const namespaceOf = (scope: Scope): string =>
     remember(namespaces, scope, () => {
       if (!scope.caller) return "";
+      if (scope.later) return namespaceOf(scope.caller);
       if (scope.exportName === undefined && scope.caller.caller) {
         return qualify(namespaceOf(scope.caller), scope.label || defaultLabel(scope));
       }
       const label = defaultLabel(scope);
       return label === "graph" && !scope.exportName && outermost.size === 1 ? "" : namer.claim(label, scope);
     });
-  for (const node of nodes) node.name = qualify(namespaceOf(node.scope), node.localName || defaultName(node));
+  for (const node of nodes) {
+    const { scope } = node;
+    node.name = qualify(namespaceOf(scope), (laterOf(node) ? scope.label : node.localName) || defaultName(node));
+  }
   return namespaces;
 }
 

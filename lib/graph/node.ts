@@ -38,6 +38,10 @@ export interface CommandSpec {
   local: boolean;
   jobserver: boolean;
   service: { ready?: RegExp } | undefined;
+  /** `text()` or `words()` has been called. */
+  hasTextTaken?: boolean;
+  /** `words()` has been called, so `flow compdb` may run it. */
+  isQuery?: boolean;
 }
 
 /**

@@ -9,7 +9,7 @@ import { assignFullNames } from "./names.ts";
 import type { Node } from "./node.ts";
 import { order } from "./order.ts";
 import { type FolderProbe, Producers } from "./producers.ts";
-import { type Scope, walk } from "./scope.ts";
+import { type Later, type Scope, walk } from "./scope.ts";
 import { closure, isTask, predecessorsOf, Task, type Vertex } from "./task.ts";
 import { findTwins, mergeInto } from "./twins.ts";
 import { type Site, validate } from "./validate.ts";
@@ -25,6 +25,10 @@ export interface Plan {
   readonly namespaces: ReadonlyMap<Scope, string>;
   /** Two identical commands have the same task. */
   taskOf(node: Node): Task | undefined;
+  /** The `later()`s in the graphs involved, open or not. */
+  readonly laters?: readonly Later[];
+  /** A new plan for the same goals. */
+  again?(): Plan;
 }
 
 export interface PlanRequest extends Site {
@@ -33,6 +37,8 @@ export interface PlanRequest extends Site {
   /** More steps, which join the plan only if they produce an input or write a resource that it reads. */
   readonly candidates: readonly Node[];
   readonly probe: FolderProbe;
+  /** Is shown each plan that is made. */
+  inspect?(plan: Plan): void;
 }
 
 function suppliersAmong({ candidates, probe }: PlanRequest): (node: Node) => readonly Node[] {
@@ -76,6 +82,7 @@ function gather(start: readonly (Node | Scope)[], suppliersOf: (node: Node) => r
     for (const scope of scopes.difference(followed)) {
       followed.add(scope);
       scope.after.forEach(addAwaited);
+      scope.later?.sources.forEach(addAwaited);
     }
   }
   if (nodes.length > LIMITS.steps) throw new FlowError(`a graph can hold at most ${LIMITS.steps} steps`);
@@ -112,6 +119,10 @@ export function makePlan(request: PlanRequest): Plan {
   for (const node of nodes) wiring.connect(node);
   for (const scope of scopes) wiring.connectScope(scope);
 
+  const laters = scopes.flatMap(({ later }) => later ?? []);
+  // Steps that are still to be declared may take it, and by then it would be too late to keep.
+  if (laters.length > 0) { for (const node of nodes) if (node.command?.hasTextTaken) taskOf(node).valueIsUsed = true; }
+
   let vertices = [...distinct.map(taskOf), ...wiring.gates];
   if (wanted.length !== nodes.length || request.goals.length > 1) {
     const reached = closure([...wanted, ...results].map(taskOf), predecessorsOf);
@@ -125,9 +136,12 @@ export function makePlan(request: PlanRequest): Plan {
     producers,
     namespaces,
     taskOf: (node) => tasks.get(node),
+    laters,
+    again: () => makePlan(request),
   };
   validate(vertices.filter(isTask), request, producers, (node) => tasks.has(node));
   sortInto(plan, vertices);
+  request.inspect?.(plan);
   return plan;
 }
 

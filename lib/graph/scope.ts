@@ -33,6 +33,22 @@ export interface Parameter {
   readonly value: unknown;
 }
 
+/** What makes a scope a `later()`: its builder runs during a run, and until then one step stands in for all its steps. */
+export interface Later {
+  /** Never executed. It waits for the sources, and its arguments are the builder's. */
+  readonly standIn: Node;
+  readonly sources: readonly Link[];
+  readonly isOpen: boolean;
+  /** Runs the builder. What it declares takes the place of the stand-in. */
+  open(args: readonly unknown[]): void;
+  close(): void;
+}
+
+/** The `later()` that a step stands in for, if it does. */
+export function laterOf(node: Node): Later | undefined {
+  return node.scope.later?.standIn === node ? node.scope.later : undefined;
+}
+
 /** One call of a builder, or the module level of the program. */
 export class Scope {
   readonly kind = "scope";
@@ -58,6 +74,9 @@ export class Scope {
   group: Group | undefined;
   /** The canonical folder in which its paths, globs and commands start. */
   dir = ".";
+  later: Later | undefined;
+  /** It was built inside a `later()` that has been closed, so an equal call must build it anew. */
+  isDropped = false;
   readonly depth: number;
 
   constructor(
@@ -68,6 +87,11 @@ export class Scope {
     readonly site?: Error,
   ) {
     this.depth = caller ? caller.depth + 1 : 0;
+  }
+
+  /** Whether it is `outer`, or was first built while that was. */
+  isIn(outer: Scope): boolean {
+    return this === outer || (this.caller?.isIn(outer) ?? false);
   }
 
   /** Its export name, unless a namespace or another folder has put it under its caller. */

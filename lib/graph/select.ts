@@ -1,5 +1,6 @@
 import { FlowError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";
+import { isStandIn } from "./growth.ts";
 import { lookUp, nodesIn, pathsIn } from "./lookup.ts";
 import type { Node } from "./node.ts";
 import type { Plan } from "./plan.ts";
@@ -58,15 +59,18 @@ export function select(plan: Plan, request: SelectionRequest): readonly Task[] {
   const isNarrowed = one.length + from.length + tag.length > 0;
   if (!isNarrowed && exclude.length + steps.length === 0 && scopes.length === graphs.length) return plan.tasks;
 
-  const named = (name: string) => {
+  // A name or a tag that is not known yet may belong to a step that one of these will declare.
+  const standIns = plan.laters?.length ? plan.tasks.filter(isStandIn) : [];
+  const named = (name: string, otherwise = standIns) => {
     const tasks = findTasks(plan, scopes, name);
     if (tasks.length > 0) return tasks;
+    if (standIns.length > 0) return otherwise;
     throw new FlowError(
       `no step is named ${name}${didYouMean(name, namesIn(plan, scopes), "`flow order` lists them.")}`,
     );
   };
   const tagged = (name: string) => {
-    const tasks = plan.tasks.filter((task) => tagsOf(task).includes(name));
+    const tasks = plan.tasks.filter((task) => isStandIn(task) || tagsOf(task).includes(name));
     if (tasks.length > 0) return tasks;
     const known = [...new Set(plan.tasks.flatMap(tagsOf))];
     const listing = known.length > 0 ? `The tags are: ${known.join(", ")}.` : "No step here has a tag.";
@@ -82,9 +86,13 @@ export function select(plan: Plan, request: SelectionRequest): readonly Task[] {
   const chosen = new Set<Vertex>([
     ...tasksOf(plan, steps),
     ...closure([...tasksOf(plan, whole), ...tag.flatMap(tagged)], predecessorsOf),
-    ...(from.length > 0 ? closure(from.flatMap(named), successorsOf(plan.vertices)) : []),
-    ...one.flatMap(named),
+    ...(from.length > 0 ? closure(from.flatMap((name) => named(name)), successorsOf(plan.vertices)) : []),
+    ...one.flatMap((name) => named(name)),
   ]);
-  for (const task of exclude.flatMap(named)) chosen.delete(task);
+  for (const task of exclude.flatMap((name) => named(name, []))) chosen.delete(task);
+  // What a later() stands for is known only once it is open.
+  for (const { needs } of standIns.length > 0 ? chosen : []) {
+    for (const task of needs) if (isStandIn(task)) chosen.add(task);
+  }
   return plan.vertices.filter((vertex) => chosen.has(vertex)).filter(isTask);
 }

@@ -1,5 +1,6 @@
 import { planFor } from "../api/planning.ts";
 import { program } from "../api/program.ts";
+import { isStandIn } from "../graph/growth.ts";
 import type { Link } from "../graph/links.ts";
 import { allNodesOf } from "../graph/lookup.ts";
 import type { Node } from "../graph/node.ts";
@@ -11,7 +12,7 @@ import { findTwins } from "../graph/twins.ts";
 import type { Follower } from "../run/session.ts";
 import { FlowError } from "../util/errors.ts";
 import { canonical } from "../util/paths.ts";
-import { didYouMean } from "../util/suggest.ts";
+import { didYouMean, nearest } from "../util/suggest.ts";
 import type { Project, Target } from "./project.ts";
 
 /** What a command is to act on. */
@@ -97,7 +98,9 @@ const HABITS = new Map([
 function unknownTarget(project: Project, name: string, nearby: readonly string[]): FlowError {
   if (project.plainFunctions.has(name)) return notABuilder(name);
   if (name.startsWith("-")) {
-    return new FlowError(`no target is named ${name}\nTo pass the words after -- to a command, put \${args()} in it.`);
+    return new FlowError(
+      `no target is named ${name}\nTo pass the words after -- to a command, put \${args()} in it. Call args() outside any later().`,
+    );
   }
   const exported = [...project.targets.keys(), ...Object.keys(project.settings.groups)];
   const everywhere = () =>
@@ -106,6 +109,11 @@ function unknownTarget(project: Project, name: string, nearby: readonly string[]
   const hint = didYouMean(name, exported) || HABITS.get(name) || didYouMean(name, nearby) ||
     didYouMean(name, everywhere(), "`flow list` shows the targets.");
   return new FlowError(`no target is named ${name}${hint}`);
+}
+
+function mayBeStep({ targets, plainFunctions }: Project, name: string): boolean {
+  return /^[^-]/.test(name) && !HABITS.has(name) && !plainFunctions.has(name) &&
+    (/[:/]/.test(name) || !nearest(name, targets.keys()));
 }
 
 function noDefault({ targets, plainFunctions }: Project): FlowError {
@@ -165,12 +173,13 @@ function writerOf(project: Project, path: string, startFolder: string): Target |
   const twins = findTwins([...nodes]);
   const distinct = [...nodes].filter((node) => !twins.has(node));
   const whole = writers.filter(({ tasks }) => tasks.length >= distinct.length).sort((a, b) => a.size - b.size)[0];
-  if (whole || writers.length === 0) return whole?.target;
+  if (whole) return whole.target;
+  if (writers.length === 0) return undefined;
   const names = [...new Set(writers.map(({ tasks }) => tasks[0]!.name))];
   throw new FlowError(`several targets write ${path}, each in its own way\nName one step: ${names.join(", ")}.`);
 }
 
-/** The target to look in for a name that is no export: the one that it starts with, the default, or its writer. */
+/** The target to look in for a name that is no export: the one that it starts with, the default, its writer, or one with a `later()`. */
 function homeOf(project: Project, name: string, startFolder: string): Target | undefined {
   const [owner, fallback] = [ownerOf(project, name), defaultTarget(project)];
   if (owner || name === "" || project.targets.size === Number(!!fallback)) return owner ?? fallback;
@@ -179,7 +188,11 @@ function homeOf(project: Project, name: string, startFolder: string): Target | u
   } catch {
     // If no other target writes the path, the default is built again, and its error is shown.
   }
-  return writerOf(project, name, startFolder) ?? fallback;
+  const growing = () => {
+    const surveyed = survey(project, (_, link) => !!planFor([link]).laters?.length);
+    return [fallback, ...surveyed.keys()].find((target) => target && surveyed.get(target) === true);
+  };
+  return writerOf(project, name, startFolder) ?? growing() ?? fallback;
 }
 
 /** The targets that a request names whole, and those that hold the steps that it names. */
@@ -212,20 +225,25 @@ export function findWork(project: Project, request: WorkRequest): Work {
 
   const graphs = wholeLinks.filter((link) => link.kind === "scope");
   const contexts = innerLinks.filter((link) => link.kind === "scope");
-  const named = inner.flatMap((name) => {
+  const known = new Set<string>();
+  const stepsFor = (name: string) => {
     let tasks = findTasks(plan, contexts, name);
     if (tasks.length === 0 && name !== "") tasks = producersOf(plan, project.environment.root, startFolder, name);
-    if (tasks.length === 0) throw unknownTarget(project, name, namesIn(plan, contexts));
+    if (tasks.length > 0) known.add(name);
+    // A later() may yet declare it, unless it looks like a slip for a target.
+    else if (mayBeStep(project, name)) tasks = plan.tasks.filter(isStandIn);
+    if (tasks.length === 0 && !known.has(name)) throw unknownTarget(project, name, namesIn(plan, contexts));
     return tasks.map((task) => task.node);
-  });
-  const steps = [...named, ...wholeLinks.filter((link) => link.kind !== "scope").flatMap(allNodesOf)];
-  const reselect = () => select(plan, { graphs, contexts, steps, stepsAlone, selectors });
+  };
+  const steps =
+    () => [...inner.flatMap(stepsFor), ...wholeLinks.filter((link) => link.kind !== "scope").flatMap(allNodesOf)];
+  const reselect = () => select(plan, { graphs, contexts, steps: steps(), stepsAlone, selectors });
   return {
     plan,
     selected: reselect(),
     reselect,
     goals: new Set([
-      ...tasksOf(plan, steps),
+      ...tasksOf(plan, steps()),
       ...graphs.length > 1 ? graphs.flatMap((graph) => lastServicesOf(plan, graph)) : [],
     ]),
     links,

@@ -80,7 +80,8 @@ export class LiveProgress implements Overlay {
     if (event.type === "begin") {
       this.#begin = event;
       Deno.unrefTimer(this.#timer = setInterval(() => this.#draw(), FRAME_MS));
-    } else if (event.type === "start") this.#running.set(event.task, { start: performance.now() });
+    } else if (event.type === "grow") this.#begin = { ...this.#begin!, tasks: event.tasks };
+    else if (event.type === "start") this.#running.set(event.task, { start: performance.now() });
     else if (event.type === "phase" && running) {
       running.phase = event.millis === undefined ? phaseTitle(event) : undefined;
     } else if (event.type === "progress" && running) {

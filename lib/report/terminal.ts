@@ -127,6 +127,7 @@ export class Terminal {
     const isLive = this.screen.overlay !== undefined;
     switch (event.type) {
       case "begin":
+      case "grow":
         this.#listsIdle = event.tasks.length <= LIST_IDLE_UP_TO || this.options.isDebug === true;
         return;
       case "start":

@@ -1,5 +1,6 @@
 // What is checked and put in order before the first step is looked at.
 import { forEachTaken } from "../graph/edges.ts";
+import { behindStandIns } from "../graph/growth.ts";
 import { forEachNode } from "../graph/lookup.ts";
 import { isExcluded, Producers } from "../graph/producers.ts";
 import type { Task } from "../graph/task.ts";
@@ -13,6 +14,7 @@ import { cite } from "../util/places.ts";
 import { didYouMean } from "../util/suggest.ts";
 import { callHook, tokenPrefixOf } from "../runners/attempt.ts";
 import { producersOf } from "../decide/learned_edges.ts";
+import type { Failure } from "../runners/events.ts";
 import { outputsOf } from "../decide/world.ts";
 import type { Cache } from "../store/cache.ts";
 import { fingerprintOf } from "../store/fingerprint.ts";
@@ -40,12 +42,15 @@ function isLeftBehind({ cache, disk, plan }: Session, id: string, path: string):
   return step === id && entry?.kind === stat.kind && (entry.kind !== "file" || entry.size === stat.size);
 }
 
-export function checkInputs(session: Session): void {
+/** What waits for a `later()` is checked once that is open. */
+export function checkInputs(session: Session, tasks: Iterable<Task> = session.options.focus ?? session.selected): void {
   const { disk } = session;
   const absent = absentProducers(session);
   const advice = ({ name, builder }: { name: string; builder: string }) =>
     `was last written by ${name}, which is not in this run. Call ${builder.split(":").at(-1)}() in this graph`;
-  for (const task of session.options.focus ?? session.selected) {
+  const behind = session.plan.laters?.length ? behindStandIns(session.plan) : undefined;
+  for (const task of tasks) {
+    if (behind?.has(task)) continue;
     for (const path of task.sources) {
       const producer = absent?.touching(path).find(({ node }) => !node.isGone)?.node;
       if (disk.stat(path)) {
@@ -57,7 +62,11 @@ export function checkInputs(session: Session): void {
       const hint = producer ? `\nIt ${advice(producer)}.` : didYouMean(
         path,
         neighbours,
-        isGlob(path) ? `input() is never a glob: use .inputs("${path}") or glob().` : undefined,
+        isGlob(path)
+          ? `input() is never a glob: use .inputs("${path}") or glob().`
+          : behind?.size
+          ? "If a step of a later() does, give this step the later() in .inputs(…) or .after(…)."
+          : undefined,
       );
       throw new FlowError(
         `the input ${path} does not exist, and no step in this run writes it${cite(task.node)}${hint}`,
@@ -125,7 +134,7 @@ export function mustRunFirst(user: Task, source: Task, what: string): FlowError 
 }
 
 /** Refuses a selection that leaves out a step whose value or files are needed and are not there. */
-async function checkUnselected(session: Session): Promise<void> {
+export async function checkUnselected(session: Session): Promise<void> {
   const { selected, plan, disk, values, isSelected } = session;
   if (selected.length === plan.tasks.length) return;
   await recallValues(session, selected, isSelected);
@@ -170,6 +179,29 @@ export async function recover(session: Session): Promise<void> {
     const task = plan.tasks.find((task) => fingerprintOf(ids.of(task)) === fingerprint);
     return task && outputsOf(session, task);
   });
+}
+
+export function failureOf(session: Session, task: Task, cause: unknown): Failure {
+  try {
+    return { task, cause, args: session.values.knownArgsOf(task), command: session.values.commandOf(task) };
+  } catch {
+    return { task, cause, args: [] }; // Resolving them is what failed.
+  }
+}
+
+/** Runs `setup` for each selected step, and returns the first failure. */
+export async function setUp(session: Session, tasks = session.selected): Promise<Failure | undefined> {
+  for (const task of tasks) {
+    const { behavior } = task.node;
+    if (!behavior.setup || (session.options.memory?.holds(task) && !session.options.force)) continue;
+    if (session.setUp.has(task.node)) continue;
+    session.setUp.add(task.node);
+    try {
+      await callHook(session, task, (ctx) => behavior.setup!(ctx));
+    } catch (cause) {
+      return failureOf(session, task, cause);
+    }
+  }
 }
 
 /** What every kind of run does before it looks at the first step. */

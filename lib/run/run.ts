@@ -2,17 +2,17 @@
 import { freshResult, isPlainlyFresh } from "../decide/decision.ts";
 import { type Forecast, forecastOf } from "../decide/forecast.ts";
 import { assess } from "../decide/key.ts";
+import { isStandIn } from "../graph/growth.ts";
 import type { Task } from "../graph/task.ts";
-import { callHook } from "../runners/attempt.ts";
 import type { Counts, Failure, Status } from "../runners/events.ts";
 import { exportRunId } from "../store/lock.ts";
-import { FlowError, messageOf } from "../util/errors.ts";
-import { cite } from "../util/places.ts";
+import { messageOf } from "../util/errors.ts";
 import { nextTurn } from "../util/timers.ts";
 import { expireSaved } from "../workspace/saved.ts";
 import { agendaOf, expectedMillis } from "./agenda.ts";
 import { type Outcome, perform } from "./perform.ts";
-import { checkBeforeRun, checkInputs } from "./preflight.ts";
+import { open, openFresh, prepare, setUpOrThrow } from "./laters.ts";
+import { checkBeforeRun, checkInputs, failureOf, setUp } from "./preflight.ts";
 import { Scheduler, type Verdict, type Worker } from "./scheduler.ts";
 import { SecondTurns } from "./second_turns.ts";
 import type { ServiceKeeper } from "./service_keeper.ts";
@@ -29,29 +29,6 @@ export interface RunReport {
 /** How long the checking of steps may keep pipes and signals waiting. */
 const LONGEST_TURN_MS = 10;
 
-export function failureOf(session: Session, task: Task, cause: unknown): Failure {
-  try {
-    return { task, cause, args: session.values.knownArgsOf(task), command: session.values.commandOf(task) };
-  } catch {
-    return { task, cause, args: [] }; // Resolving them is what failed.
-  }
-}
-
-/** Runs `setup` for each selected step, and returns the first failure. */
-export async function setUp(session: Session): Promise<Failure | undefined> {
-  if (session.isSetUp) return undefined;
-  session.isSetUp = true;
-  for (const task of session.selected) {
-    const { behavior } = task.node;
-    if (!behavior.setup || (session.options.memory?.holds(task) && !session.options.force)) continue;
-    try {
-      await callHook(session, task, (ctx) => behavior.setup!(ctx));
-    } catch (cause) {
-      return failureOf(session, task, cause);
-    }
-  }
-}
-
 class Run implements Worker {
   readonly counts: Counts = { ran: 0, fresh: 0, restored: 0, failed: 0, skipped: 0 };
   readonly failures: Failure[] = [];
@@ -63,6 +40,8 @@ class Run implements Worker {
   readonly #ranBefore = new Map<Task, number>();
   /** How each step that has done work ended. */
   readonly #statuses = new Map<Task, Status>();
+  /** Why some stand-ins could not be opened. Each fails in its turn. */
+  readonly #unopened = new Map<Task, unknown>();
 
   constructor(readonly session: Session) {
     this.#scheduler = new Scheduler(agendaOf(session), this);
@@ -119,6 +98,37 @@ class Run implements Worker {
     this.finish(task, "skipped", 0);
   }
 
+  standsIn(task: Task): boolean {
+    return isStandIn(task) && !this.#unopened.has(task);
+  }
+
+  async open(standIns: readonly Task[]): Promise<void> {
+    const { session } = this;
+    const growth = open(session, standIns);
+    for (const [task, error] of growth.errors) this.#unopened.set(task, error);
+    try {
+      try {
+        session.reselect();
+      } finally {
+        this.#scheduler.replan();
+      }
+      session.emit({ type: "grow", tasks: session.selected });
+      await prepare(session, growth, (task) => this.#scheduler.hasSettled(task));
+      await this.#keepServices();
+    } catch (cause) {
+      // Had this been found before the run, nothing would have started.
+      session.isStopped = true;
+      this.fail(standIns[0]!, cause, 0);
+    }
+  }
+
+  async #keepServices(): Promise<void> {
+    const { session } = this;
+    if (!session.selected.some(({ node }) => node.command?.service)) return;
+    this.#keeper ??= new (await import("./service_keeper.ts")).ServiceKeeper(session, this);
+    this.#keeper.findUsers((task) => this.#scheduler.hasSettled(task));
+  }
+
   async #yieldIfDue(): Promise<void> {
     if (performance.now() - this.#turnStart < LONGEST_TURN_MS) return;
     await nextTurn();
@@ -148,6 +158,7 @@ class Run implements Worker {
     await this.#yieldIfDue();
     const start = performance.now();
     try {
+      if (this.#unopened.has(task)) throw this.#unopened.get(task);
       if (task.node.command?.service) {
         await this.#keeper!.start(task);
         return "done";
@@ -200,9 +211,7 @@ class Run implements Worker {
       for (const task of selected) if (task !== failure.task) this.skip(task);
       return;
     }
-    if (selected.some(({ node }) => node.command?.service)) {
-      this.#keeper = new (await import("./service_keeper.ts")).ServiceKeeper(session, this);
-    }
+    await this.#keepServices();
     await this.#scheduler.run();
     const undone = session.mayStart && this.failures.length === 0 ? this.#secondTurns.findUndone() : undefined;
     for (const task of undone ?? []) this.counts[this.#statuses.get(task) ?? "fresh"]--;
@@ -213,8 +222,16 @@ class Run implements Worker {
   }
 }
 
+/** A selection may be meant for steps of a `later()`, which it does not reach through their stand-in. */
+async function openForSelection(session: Session): Promise<void> {
+  const { plan } = session;
+  if (!plan.laters?.length || session.selected.length === plan.tasks.length) return;
+  await openFresh(session);
+}
+
 /** It throws only for faults that are found before any step starts. */
 export async function runSelected(session: Session): Promise<RunReport> {
+  await openForSelection(session);
   await checkBeforeRun(session);
   const { emit, jobs, selected } = session;
   // A flow that a function step starts must know that it is inside this run.
@@ -230,7 +247,6 @@ export async function runSelected(session: Session): Promise<RunReport> {
 /** Says what a run would do, and changes nothing. It calls `setup` and `exists`, but no step's `execute`. */
 export async function forecast(session: Session): Promise<Forecast[]> {
   await checkBeforeRun(session);
-  const failure = await setUp(session);
-  if (failure) throw new FlowError(`the setup of a step failed: ${messageOf(failure.cause)}${cite(failure.task.node)}`);
+  await setUpOrThrow(session);
   return await forecastOf(session, session.selected);
 }

@@ -13,6 +13,10 @@ export interface Worker {
   /** Never rejects. A step that it gives as skipped is still to be passed to `skip`. */
   perform(task: Task, slot: Slot): Promise<Verdict>;
   skip(task: Task): void;
+  /** True if the step only holds the place of others, which `open` declares. */
+  standsIn?(task: Task): boolean;
+  /** Changes the plan and calls `replan` before it first waits. Nothing new starts until it is done. Never rejects. */
+  open?(standIns: readonly Task[]): Promise<void>;
 }
 
 /** What is to be scheduled. After a change to any of it during the run, call `replan`. */
@@ -55,6 +59,7 @@ export class Scheduler {
   #behindBarrier = new Map<Vertex, Vertex[]>();
   #unsettled = 0;
   #atWork = 0;
+  #isOpening = false;
   #ready: Vertex[] = [];
   /** Ready too, but out of focus. */
   #later: Vertex[] = [];
@@ -156,7 +161,9 @@ export class Scheduler {
   }
 
   #advance(): void {
+    if (this.#isOpening) return;
     const { agenda, worker } = this;
+    const standIns: Task[] = [];
     // By index, since settling adds to the list.
     for (let at = 0, ready = this.#ready; at < ready.length; at++) {
       const vertex = ready[at]!;
@@ -167,12 +174,22 @@ export class Scheduler {
       }
       this.#hadTurn[vertex.index] = 1;
       if (health !== FINE || !agenda.mayStart) this.#skip(vertex, health);
+      else if (worker.standsIn?.(vertex)) standIns.push(vertex);
       // With one job, an earlier step that is still queued may yet change what this one would find.
       else if ((agenda.jobs > 1 || this.#atWork === 0) && worker.settlesAtOnce(vertex)) this.#settle(vertex, FINE);
       else this.#queue(vertex);
     }
     this.#ready.length = 0;
-    if (this.#unsettled === 0) this.#done.resolve();
+    if (standIns.length > 0) this.#open(standIns).catch(this.#done.reject);
+    else if (this.#unsettled === 0) this.#done.resolve();
+  }
+
+  async #open(standIns: readonly Task[]): Promise<void> {
+    this.#isOpening = true;
+    await this.worker.open!(standIns);
+    this.#isOpening = false;
+    this.#advance();
+    this.#slots.dispatch();
   }
 
   #skip(task: Task, health: number): void {

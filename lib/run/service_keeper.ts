@@ -1,4 +1,5 @@
 // Decides how long each service of a run stays up: until the steps after it are done, or for good if it is a goal.
+import { isStandIn } from "../graph/growth.ts";
 import { closure, isTask, successorsOf, type Task } from "../graph/task.ts";
 import { onAbort } from "../util/timers.ts";
 import type { Status } from "../runners/events.ts";
@@ -18,13 +19,21 @@ export class ServiceKeeper {
   readonly #stopping: Promise<void>[] = [];
 
   constructor(readonly session: Session, readonly reports: ServiceReports) {
-    const { plan, options } = session;
-    this.#services = options.services ?? new Services();
+    this.#services = session.options.services ?? new Services();
+  }
+
+  /** To be called before the run, and again when it has gained steps. */
+  findUsers(isDone: (task: Task) => boolean): void {
+    const { session, session: { plan, options } } = this;
     const successors = successorsOf(plan.vertices);
     for (const task of session.selected.filter(({ node }) => node.command?.service)) {
       const after = [...closure(successors(task), successors)];
       const users = after.filter(isTask).filter(session.isSelected);
-      if (users.length > 0 && !options.goals?.has(task)) this.#users.set(task, new Set(users));
+      if (options.goals?.has(task) || (users.length === 0 && !this.#users.has(task))) continue;
+      // A step that is still to be declared may be one more user.
+      const left = [...users, ...session.selected.filter(isStandIn)].filter((user) => !isDone(user));
+      if (left.length === 0 && !options.services) this.#stopping.push(this.#stop(task));
+      this.#users.set(task, new Set(left));
     }
   }
 

@@ -96,8 +96,8 @@ export class Session implements Decider, Host {
   /** When each step that wrote something finished. */
   readonly finishedAt = new Map<Node, number>();
   onLateFailure: (task: Task, cause: unknown) => void = (task, cause) => this.warn(task, messageOf(cause));
-  /** A redo sets up once for both of its halves. */
-  isSetUp = false;
+  /** The steps whose `setup` has been called. A redo sets up once for both of its halves. */
+  readonly setUp = new Set<Node>();
   /** After a failure: no new step starts, and those that are running finish. */
   isStopped = false;
   readonly #said = new Set<string>();
@@ -135,7 +135,7 @@ export class Session implements Decider, Host {
     const request = newLockRequest(tell, signal, currentActivity()?.runIds);
     const warn = (message: string) => emit({ type: "log", level: "warn", message });
     const lock = access === "write" ? request : undefined;
-    const needsCache = !options.memory ||
+    const needsCache = !options.memory || !!options.plan.laters?.length ||
       options.plan.tasks.some(({ node }) => node.namesFiles || node.policy.cache || node.policy.writes);
     const maxBytes = environment.maxCacheBytes;
     const cache = needsCache ? await Cache.open(disk, { lock, warn, maxBytes }) : Cache.none(disk);

@@ -1,14 +1,15 @@
 // `flow delete` and `flow redo`: takes back what steps have done.
 import { takesEarlierResults } from "../decide/decision.ts";
 import { outputsOf } from "../decide/world.ts";
+import { isStandIn } from "../graph/growth.ts";
 import type { Task } from "../graph/task.ts";
 import { callHook } from "../runners/attempt.ts";
 import type { Failure } from "../runners/events.ts";
 import { Clearing, lossesAmong } from "../workspace/clearing.ts";
 import { adoptLogged } from "../workspace/prepare.ts";
-import { mustRunFirst, recallValues, recover, valueSourcesOf } from "./preflight.ts";
+import { closeAll, openAsLastRun } from "./laters.ts";
+import { failureOf, mustRunFirst, recallValues, recover, setUp, valueSourcesOf } from "./preflight.ts";
 import { hasRecord } from "./recorder.ts";
-import { failureOf, setUp } from "./run.ts";
 import type { Session } from "./session.ts";
 
 /** Something that undoing a step would destroy, and that the cache cannot bring back. */
@@ -69,13 +70,22 @@ async function undoOne(session: Session, task: Task): Promise<boolean> {
   return own.size > 0;
 }
 
+function warnOfUnknownSteps(session: Session, standIn: Task): void {
+  const source = valueSourcesOf(session, standIn).find(({ node }) => !node.isCached);
+  if (!source) return;
+  const advice = "`flow delete --all` removes what they have written.";
+  session.warn(standIn, `its steps are not known, since the value of ${source.name} is not kept. ${advice}`);
+}
+
 /** Undoes the selected steps in reverse order, up to the first that fails. */
 export async function undoSelected(
   session: Session,
   hooks: UndoHooks,
 ): Promise<"done" | "nothing" | "declined" | Failure> {
-  const { selected } = session;
   await recover(session);
+  await openAsLastRun(session);
+  const { selected } = session;
+  for (const task of selected.filter(isStandIn)) warnOfUnknownSteps(session, task);
   const failure = await setUp(session);
   if (failure) return failure;
   const withDelete = selected.filter(({ node }) => node.behavior.delete);
@@ -101,5 +111,6 @@ export async function undoSelected(
   for (const task of selected) session.values.delete(task);
   session.disk.forget();
   session.cache.records.commit();
+  closeAll(session);
   return outcome;
 }

@@ -17,6 +17,8 @@ export interface Failure {
 /** All that the engine says. Each selected step gets one `finish`; only one that executes gets a `start`. */
 export type RunEvent =
   | { type: "begin"; tasks: readonly Task[]; jobs: number; expectedMillis(task: Task): number | undefined }
+  /** The run has gained steps. `tasks` are all that it has now. */
+  | { type: "grow"; tasks: readonly Task[] }
   /** `reasons` says why it runs, if that was asked for. */
   | { type: "start"; task: Task; command?: string; reasons?: readonly string[] }
   | { type: "output"; task: Task; stream: Stream; bytes: Uint8Array }

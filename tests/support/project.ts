@@ -10,7 +10,7 @@ export const FLOW = Deno.env.get("FLOW_BIN") || `${ROOT}/bin/flow`;
 
 /** One line, so that line 2 of a buildfile is the first line of a test's text. */
 const IMPORTS =
-  'import { args, CycleError, depfile, FlowError, glob, graph, input, output, outputOf, param, sh, Step, step, StepFailedError, words } from "flow";';
+  'import { args, CycleError, depfile, FlowError, glob, graph, input, later, output, outputOf, param, sh, Step, step, StepFailedError, words } from "flow";';
 const SQL_IMPORTS =
   'import { addColumnsSql, column, createTableSql, database, mapToNewColumns, mapToNewTable, sql, table } from "flow/sql";';
 
