@@ -1,6 +1,7 @@
 // Steps that are declared while the run is under way.
 import { assertEquals } from "@std/assert";
-import { includes, lacks, test, ts } from "./support/project.ts";
+import { includes, lacks, test, ts, until } from "./support/project.ts";
+import { IDLE } from "./support/watch_histories.ts";
 
 const SPLIT = ts`const split = sh‹for n in $(cat #{input("names")}); do echo $n > #{output("parts/")}$n; done›;`;
 const COPY = ts`const done = later(split, () =>
@@ -161,4 +162,25 @@ test("a later() is opened anew in each run of a script", async (p) => {
     Deno.writeTextFileSync("names", "b c");
     assertEquals((await build.run()).map(({ outputs }) => outputs[0]), ["done/b", "done/c"]);
     assertEquals(await later(step("one", () => 1)(), (n) => n + 1).run(), 2);`);
+});
+
+test("watch follows a later()'s source, its steps' inputs, and what its builder looks at", async (p) => {
+  p.build(
+    SPLIT + ts`later(split, () =>
+      sh‹cat #{glob("parts/*", "extra/*").map(input)} #{input("end")} #{sh.raw(Deno.readTextFileSync("more"))} > #{output("all")}›);`,
+    { names: "a", end: "1", more: "" },
+  );
+  const running = p.start("watch");
+  const history = [
+    [{}, "a\n1"],
+    [{ names: "b c" }, "b\nc\n1"],
+    [{ end: "2" }, "b\nc\n2"],
+    [{ "extra/x": "x" }, "xb\nc\n2"],
+    [{ more: "| tr b B" }, "xB\nc\n2"],
+  ];
+  for (const [files, expected] of history) {
+    p.write(files);
+    await until(async () => await Deno.readTextFile(p.path("all")).catch(() => {}) === expected, () => running.all);
+    await until(() => running.all.endsWith(`${IDLE}\n`));
+  }
 });

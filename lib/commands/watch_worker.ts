@@ -35,7 +35,14 @@ async function load(invocation: Invocation): Promise<{ project: Project; work: W
   }
 }
 
-async function runRound(invocation: Invocation, project: Project, all: Work, link: WatchLink, order: Run) {
+async function runRound(
+  invocation: Invocation,
+  project: Project,
+  all: Work,
+  link: WatchLink,
+  record: LoadRecord,
+  order: Run,
+) {
   const affected = order.affected && new Set(order.affected);
   const focus = affected && new Set(all.selected.filter(({ name }) => affected.has(name)));
   const since = Date.now();
@@ -68,7 +75,11 @@ async function runRound(invocation: Invocation, project: Project, all: Work, lin
   const learn = (session: Session) => {
     const late = [...tasks.difference(new Set(all.selected))];
     learned = {
-      found: [...foundBy(session, [...tasks], unfinished, seen), ...declaredBy(late, session.disk.root)],
+      found: [
+        ...foundBy(session, [...tasks], unfinished, seen),
+        ...declaredBy(late, session.disk.root),
+        ...record.usesOfLaters(all.plan.laters),
+      ],
       written: writtenBy(session, [...tasks]),
     };
   };
@@ -81,9 +92,8 @@ async function runRound(invocation: Invocation, project: Project, all: Work, lin
     });
     link.beginRound(order, reported.terminal.screen, () => interrupt.stop(), all);
     await runSelected(reported.session).finally(() => reported.session.cache.isOpen && learn(reported.session));
-    const isUnchanged = all.plan.tasks.every((task) =>
-      task.learned.length === 0 && (task.node.command || !tasks.has(task))
-    );
+    const isUnchanged = !all.plan.laters?.length &&
+      all.plan.tasks.every((task) => task.learned.length === 0 && (task.node.command || !tasks.has(task)));
     return { ...ended, ...learned, unfinished: [...unfinished].map(({ name }) => name), isUnchanged };
   } catch (error) {
     if (!interrupt.signal.aborted) report(error);
@@ -113,7 +123,7 @@ export async function work(invocation: Invocation): Promise<number> {
   for (let order; (order = await link.nextOrder());) {
     release?.();
     const nothing: Ended = { type: "ended", since: 0, unfinished: [], serviceOutputs: [], isUnchanged: false };
-    link.send(loaded ? await runRound(invocation, loaded.project, loaded.work, link, order) : nothing);
+    link.send(loaded ? await runRound(invocation, loaded.project, loaded.work, link, record, order) : nothing);
   }
   return 0;
 }

@@ -4,7 +4,7 @@ import { program } from "../api/program.ts";
 import { specOf } from "../api/files.ts";
 import { describeCode } from "../decide/code.ts";
 import { Disk } from "../disk/disk.ts";
-import { walk } from "../graph/scope.ts";
+import { type Later, type Scope, walk } from "../graph/scope.ts";
 import { filesDecidingImports } from "../imports/deciding_files.ts";
 import { recordEffects } from "../process/observe/effects.ts";
 import { recordInto, recordNodeToo } from "../process/observe/hooks.ts";
@@ -16,10 +16,10 @@ import type { Loaded } from "./channel.ts";
 import type { Wish } from "./sources.ts";
 import { usesOf } from "./wishes.ts";
 
-/** Each call of `glob()`. */
-function globWishes(): Wish[] {
+/** Each call of `glob()` in some graphs. */
+function globWishes(start: Scope, seen?: Set<Scope>): Wish[] {
   const wishes: Wish[] = [];
-  walk(program.top, (scope) => {
+  walk(start, (scope) => {
     for (const [json, files] of scope.kind === "scope" ? scope.globs : []) {
       const patterns: string[] = JSON.parse(json);
       const excludes = patterns.filter((text) => text[0] === "!").map((text) => specOf(text.slice(1), ".").path);
@@ -28,13 +28,15 @@ function globWishes(): Wish[] {
         wishes.push({ kind: "matches", path, isGlob, excludes, steps: [], expected });
       }
     }
-  });
+  }, seen);
   return wishes;
 }
 
 export class LoadRecord {
   readonly #since = Date.now();
   readonly #recording = new Recording();
+  /** Of the builders that `later()` calls during a run. */
+  readonly #late = new Recording();
   readonly #effects: () => string | undefined;
   #isOver = false;
 
@@ -42,12 +44,23 @@ export class LoadRecord {
     // What flow reads for the buildfile counts here too: flow.yaml, deno.json, modules, `.env` files and SQL templates.
     for (const name of ["readFileSync", "readTextFileSync"] as const) {
       const read = Deno[name];
-      const value = (path: string | URL) => (this.#isOver || this.#recording.use(path, "isRead"), read(path));
+      const value = (path: string | URL) => (this.#current?.use(path, "isRead"), read(path));
       Object.defineProperty(Deno, name, { value, writable: true });
     }
-    recordInto(() => this.#isOver ? undefined : this.#recording);
+    recordInto(() => this.#current);
     recordNodeToo();
     this.#effects = recordEffects();
+  }
+
+  get #current(): Recording | undefined {
+    return !this.#isOver ? this.#recording : program.scope.caller && this.#late;
+  }
+
+  /** What the builders of these have used. */
+  usesOfLaters(laters: readonly Later[] = []): Wish[] {
+    const seen = new Set<Scope>();
+    const globs = laters.flatMap(({ standIn }) => globWishes(standIn.scope, seen));
+    return [...globs, ...usesOf(this.#late, this.root).map((use) => ({ ...use, steps: [] }))];
   }
 
   async finish(): Promise<Pick<Loaded, "since" | "load" | "isRepeatable">> {
@@ -68,6 +81,10 @@ export class LoadRecord {
       const wasRead = use.kind === "file" && this.#recording.accesses.get(resolve(root, use.path))?.isRead;
       return { ...use, steps: [], expected: wasRead ? [use.path] : undefined };
     });
-    return { since: this.#since, load: [...files, ...program.hasHost ? globWishes() : []], isRepeatable: !hasEffects };
+    return {
+      since: this.#since,
+      load: [...files, ...program.hasHost ? globWishes(program.top) : []],
+      isRepeatable: !hasEffects,
+    };
   }
 }

@@ -11,6 +11,8 @@ function alwaysRuns({ node }: Task): boolean {
  * step stays in, so a change that started no run, such as a deleted output, is still put right.
  */
 export function narrow(work: Work, affected: ReadonlySet<string>): Work {
+  // A later() may declare steps that have never run.
+  if (work.plan.laters?.length) return work;
   const narrowed = (selected: readonly Task[]) => {
     if (!selected.some(alwaysRuns)) return selected;
     const needed = new Set(selected.flatMap(({ needs, guesses }) => [...needs, ...guesses]));
