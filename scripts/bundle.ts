@@ -5,14 +5,15 @@ import { declarationsOf } from "./declarations.ts";
 import { deno, ROOT, run } from "./tools.ts";
 
 const START = "./lib/commands/start.ts";
+const EARLY = "./lib/commands/early.ts";
 const SET_UP_SCRIPT = 'import "./lib/project/script.ts";';
 
 /**
- * These share their code. cli.js stands alone, and loads start.js when it needs the rest. Setting up for a script takes
+ * These share their code. cli.js and early.js stand alone, to be loaded before the rest. Setting up for a script takes
  * a top-level await, which `require()` refuses and QuickJS can hang on, so there are entries without it.
  */
 const ENTRIES = {
-  "start": `export * from "${START}";`,
+  "start": `import "${START}";`,
   "mod": `${SET_UP_SCRIPT} export * from "./mod.ts";`,
   "sql": `${SET_UP_SCRIPT} export * from "./sql.ts";`,
   "mod_sync": 'export * from "./mod.ts";',
@@ -20,7 +21,7 @@ const ENTRIES = {
 };
 
 /** What `flow run` loads. */
-const CORE = ["lib/commands/start.ts", "mod.ts"];
+const CORE = ["lib/commands/main.ts", "lib/process/observe/support.ts", "mod.ts"];
 
 function filesIn(folder: string, ending: string): string[] {
   return Array.from(Deno.readDirSync(folder)).flatMap(({ name, isDirectory }) =>
@@ -55,8 +56,9 @@ async function bundleFlow(scratch: string, dist: string): Promise<void> {
   });
   uniteCore(scratch, entries);
   await deno("bundle", "--quiet", "--code-splitting", "--outdir", dist, ...entries);
-  await deno("bundle", "--quiet", "--external", START, "--output", `${dist}/cli.js`, "cli.ts");
-  rewrite(`${dist}/cli.js`, (text) => text.replace(START, "./start.js"));
+  await deno("bundle", "--quiet", "--external", START, "--external", EARLY, "--output", `${dist}/cli.js`, "cli.ts");
+  await deno("bundle", "--quiet", "--output", `${dist}/early.js`, EARLY);
+  rewrite(`${dist}/cli.js`, (text) => text.replace(START, "./start.js").replace(EARLY, "./early.js"));
   // Deno reads and parses at start-up all that an import() with a literal could load.
   for (const file of filesIn(dist, ".js")) {
     rewrite(file, (text) => text.replace(/\bimport\(("[^"]+")\)/g, "import(String($1))"));

@@ -189,6 +189,19 @@ test("a package of rules gets the running flow, whatever is installed beside it"
   }
 });
 
+test("a package need not declare flow", async (p) => {
+  p.buildfile('import { greet } from "rules"; export const build = graph(() => greet());', {
+    "node_modules/rules/package.json": json({ name: "rules", version: "1.0.0", type: "module" }),
+    "node_modules/rules/index.js": RULES,
+    "sub/file": "",
+  });
+  for (const files of [{}, { "deno.json": json({ nodeModulesDir: "manual" }) }]) {
+    p.write(files);
+    p.remove("out");
+    assertEquals([(await p.run("-C ../project/sub")).err, p.read("out")], ["", "hello\n"]);
+  }
+});
+
 test("a CommonJS package of rules gets the running flow", async (p) => {
   p.buildfile('import "flow/sql"; import { greet } from "rules"; export const build = graph(() => greet());', {
     "node_modules/rules/package.json": json({ name: "rules", version: "1.0.0" }),

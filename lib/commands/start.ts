@@ -1,12 +1,11 @@
-// The way into flow proper, which cli.ts loads when it needs it.
+// Starts flow proper. cli.ts loads this when it cannot answer by itself, and a restart begins here.
 import { offerSelfAsTracer } from "../process/observe/support.ts";
 import { raiseOpenFileLimit } from "../process/this_process.ts";
 import { noteLaunch } from "../project/launch.ts";
 import { main } from "./main.ts";
 
-export function start(args: readonly string[]): Promise<number> {
-  noteLaunch();
-  offerSelfAsTracer();
-  if (Deno.build.standalone) raiseOpenFileLimit();
-  return main(args);
-}
+noteLaunch();
+offerSelfAsTracer();
+if (Deno.build.standalone) raiseOpenFileLimit();
+Deno.exitCode = 1;
+main(Deno.args).then(Deno.exit);

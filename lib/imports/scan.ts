@@ -3,7 +3,7 @@
 import { dirname, fromFileUrl, toFileUrl } from "@std/path";
 import { normalizeSource } from "../util/bytes.ts";
 import { isOwnCode } from "../util/places.ts";
-import { foldersUp, readText } from "./find_config.ts";
+import { foldersUp, isFile, readText } from "./find_config.ts";
 import { asUrl } from "./import_map.ts";
 import { loading, REMOTE, splitPackage } from "./resolver.ts";
 
@@ -30,6 +30,8 @@ export class Scan {
   /** `name@version` of installed packages, and the specifiers of remote modules. */
   readonly packages = new Set<string>();
   hasComputedImport = false;
+  /** An installed package depends on flow, or has one within its reach. */
+  seesFlow = false;
   /** The packages that those depend on, each with the folder to look from. */
   readonly #dependencies: [name: string, from: string][] = [];
 
@@ -116,6 +118,8 @@ export class Scan {
     for (const other of Object.keys({ ...dependencies, ...peerDependencies, ...optionalDependencies })) {
       this.#dependencies.push([other, folder]);
     }
+    const hoisted = `${folder.replace(/\/node_modules\/.*/, "")}/node_modules/flow/package.json`;
+    this.seesFlow ||= "flow" in { ...dependencies, ...peerDependencies, ...optionalDependencies } || isFile(hoisted);
     if (folder.includes("/node_modules/")) return;
     // A package of the same workspace is local code, whose version says nothing.
     const entries = JSON.stringify([manifest.exports, manifest.module, manifest.main, "index.js"]).match(

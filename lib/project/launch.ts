@@ -1,16 +1,23 @@
 // How this process was started, and starting it afresh with the same command line.
 import { replaceProcess } from "../process/this_process.ts";
 
-/** Holds the folder of the settings that Deno was given, in a flow that has started itself again. */
-export const RESTARTED = "FLOW_RESTARTED";
+/** What a flow that starts itself again has found out. It is passed in a variable, which no step gets to see. */
+interface Findings {
+  /** The folder of the settings that Deno is given. */
+  readonly settings?: string;
+  /** A package imports "flow" without declaring it. */
+  readonly needsHook?: boolean;
+}
 
-export const launch: { folder?: string; variables?: Record<string, string>; settings?: string } = {};
+const VARIABLE = "FLOW_RESTARTED";
+
+export const launch: { folder?: string; variables?: Record<string, string>; findings: Findings } = { findings: {} };
 
 /** Call it before anything changes the working directory or the environment. */
 export function noteLaunch(): void {
-  launch.settings = Deno.env.get(RESTARTED);
-  Deno.env.delete(RESTARTED);
   launch.variables = Deno.env.toObject();
+  launch.findings = JSON.parse(launch.variables[VARIABLE] ?? "{}");
+  Deno.env.delete(VARIABLE);
   try {
     launch.folder = Deno.cwd();
   } catch {
@@ -18,11 +25,16 @@ export function noteLaunch(): void {
   }
 }
 
-export function launchAgain(command: readonly string[], settings?: string): never {
+/** Puts back what `noteLaunch` and the command have changed. */
+export function undoLaunch(): void {
   if (launch.folder) Deno.chdir(launch.folder);
   for (const [name, value] of Object.entries(launch.variables ?? {})) {
     if (!Deno.env.has(name)) Deno.env.set(name, value);
   }
-  if (settings) Deno.env.set(RESTARTED, settings);
+}
+
+export function launchAgain(command: readonly string[], findings: Findings = {}): never {
+  undoLaunch();
+  Deno.env.set(VARIABLE, JSON.stringify({ ...launch.findings, settings: undefined, ...findings }));
   replaceProcess([...command, ...Deno.args]);
 }

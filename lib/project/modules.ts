@@ -8,15 +8,18 @@ import { warningLine } from "../report/errors.ts";
 import { print } from "../report/streams.ts";
 import { FlowError } from "../util/errors.ts";
 import { displayPath } from "../util/places.ts";
-import { launch } from "./launch.ts";
+import { launch, launchAgain } from "./launch.ts";
 import { asBuildfileError } from "./load_errors.ts";
+import { selfCommand } from "./self.ts";
 
 /** A module that differs from the lock file must not be got in another way. */
 const AGAINST_THE_LOCK = /Integrity check failed|lockfile is out of date|Tarball checksum did not match/;
 
+const LACKS_FLOW = /find (package|module) ['"]flow(\/sql)?['"]/;
+
 /** Makes the deno.json of this folder count. That may start flow again, so call it before anything else is done. */
 export async function enterDenoProject(root: string): Promise<void> {
-  const { settings } = launch;
+  const { settings } = launch.findings;
   const project = settings
     ? JSON.parse(Deno.readTextFileSync(`${settings}/project.json`))
     : hasConfigNear(root) && (await import("./restart.ts")).restartIn(root);
@@ -49,12 +52,18 @@ function isUtf8(bytes: Uint8Array): boolean {
   }
 }
 
+/** A hook costs some 30 ms, so it is set beforehand only where a package could get a flow of its own without it. */
+function mayMeetAnotherFlow(scan: Scan): boolean {
+  if (scan.hasComputedImport || scan.packages.values().some((name) => name.startsWith("npm:"))) return true;
+  return scan.addDependencies().seesFlow;
+}
+
 async function prepare(scan: Scan): Promise<void> {
   refuseGarbled(scan);
   const { standalone } = Deno.build;
   if (standalone) (await import("./binary.ts")).handOverIfNeeded(scan);
   const resolver = standalone ? scan.resolver : undefined;
-  if (resolver || scan.packages.size > 0 || scan.hasComputedImport) {
+  if (resolver || launch.findings.needsHook || mayMeetAnotherFlow(scan)) {
     await (await import("./hooks.ts")).hookImports(resolver);
   }
 }
@@ -74,6 +83,7 @@ export async function importModules(urls: readonly string[]): Promise<Record<str
   try {
     for (const url of urls) modules.push(await import(url));
   } catch (error) {
+    if (LACKS_FLOW.test(String(error)) && !launch.findings.needsHook) launchAgain(selfCommand(), { needsHook: true });
     const fault = await asBuildfileError(error, scan);
     if (fault === error || !project || AGAINST_THE_LOCK.test(String(error))) throw fault;
     if (project.wasTried) throw new FlowError(project.problem);

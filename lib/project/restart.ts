@@ -48,7 +48,7 @@ function settingsFlags(folder: string, project: DenoProject | undefined): string
 
 /** Returns only if Deno refuses the settings, with the reason. `sources` is what they were read from. */
 function restartWith(project: DenoProject, sources: readonly string[]): string {
-  const entry = shippedFile("cli.js");
+  const entry = shippedFile("start.js");
   const folder = cacheFolder([project.config, entry, !project.problem].join());
   const flags = ["run", "--quiet", ...BASE_FLAGS, ...settingsFlags(folder, project), entry];
   const command = [Deno.execPath(), ...Deno.build.standalone ? [] : flags];
@@ -62,7 +62,7 @@ function restartWith(project: DenoProject, sources: readonly string[]): string {
     if (complaint) return complaint;
     writeWhole(`${folder}/accepted`, stamp);
   }
-  launchAgain(command, folder);
+  launchAgain(command, { settings: folder });
 }
 
 /** Starts again with nothing of the project but its lock file. Returns if that cannot be used either. */

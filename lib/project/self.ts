@@ -12,8 +12,9 @@ export function shippedFile(name: string): string {
 export function selfCommand(): string[] {
   if (Deno.build.standalone) return [Deno.execPath()];
   const config = fromFileUrl(new URL("../../deno.json", import.meta.url));
-  const flags = isBundled ? runtimeFlags(dirname(shippedFile("cli.js"))) : ["-A", `--config=${config}`];
-  return [Deno.execPath(), "run", "--quiet", ...flags, Deno.mainModule];
+  const entry = isBundled ? shippedFile("cli.js") : Deno.mainModule;
+  const flags = isBundled ? runtimeFlags(dirname(entry)) : ["-A", `--config=${config}`];
+  return [Deno.execPath(), "run", "--quiet", ...flags, entry];
 }
 
 /** The URL of "flow", "flow/sql" and each carried `@std` module. */
