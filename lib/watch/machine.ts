@@ -209,7 +209,7 @@ export class Watch {
   async #gathering(): Promise<State> {
     if (this.#echoes.isSuspicious) await sleep(LULL_WHEN_SUSPICIOUS_MS);
     const deadline = performance.now() + LONGEST_GATHERING_MS;
-    do await sleep(Math.min(this.#stirredAt + LULL_MS - performance.now(), LULL_MS)); while (
+    do await sleep(Math.max(0, this.#stirredAt + LULL_MS - performance.now())); while (
       this.#look() && performance.now() < deadline
     );
     const [first, ...others] = new Set(this.#pending.map(({ path }) => path));
