@@ -184,6 +184,23 @@ test("each round starts from a buildfile as fresh as a plain run's", async (p) =
   await holds(p, "o", "1bfalse");
 });
 
+test("a buildfile of commands is loaded once, and one with a function step before the edit", async (p) => {
+  const command = ts`sh‹echo $PPID > #{output("pid")}; cp #{input("in")} #{output("o")}›.always();`;
+  for (const more of ["", 'step("f", () => {})();']) {
+    p.build(command + more, { in: "1" });
+    const running = p.spawn("sh", ["-c", 'echo $$ > ../watch; exec "$0" watch', FLOW]);
+    await running.waitFor(IDLE);
+    const workers = async () => (await p.shell("ps -o pid= --ppid $(cat ../watch)")).split(/\s+/);
+    const [first, before] = [p.read("pid").trim(), await workers()];
+    p.write({ in: "2" });
+    await running.waitFor(IDLE);
+    const second = p.read("pid").trim();
+    assertEquals([second === first, before.includes(second)], [!more, true]);
+    lacks(running.all, "arning");
+    await running.kill();
+  }
+}, { needs: ["/proc"] });
+
 test("what a builder reads through node:fs, or lists, makes a new graph", async (p) => {
   p.buildfile(
     ts`import { readFileSync } from "node:fs";
@@ -261,7 +278,7 @@ test("watch follows only the folders that an input can be in, whatever links and
 test("without Linux's interface, a replaced folder is still followed", async (p) => {
   p.write({ "src/deep/a": "1" });
   let hasStirred = false;
-  using folders = new PortableFolders(p.dir, { onStir: () => hasStirred = true, onLimit() {} });
+  using folders = new PortableFolders(p.dir, { cares: () => true, onStir: () => hasStirred = true, onLimit() {} });
   const sources = new Sources(p.dir, folders);
   sources.follow("declared", [{ kind: "input", path: "src", steps: ["s"] }]);
   for (const script of ["cp -R src new; mv src old; mv new src", "echo >> src/deep/a", "echo >> src/deep/a"]) {

@@ -12,6 +12,8 @@ export interface Folders extends Disposable {
 }
 
 export interface FolderListener {
+  /** Folders such as /tmp are watched for one name, and the rest of their events is noise. */
+  cares(path: string): boolean;
   /** There is something to take. */
   onStir(): void;
   onLimit(): void;
@@ -62,26 +64,31 @@ class Inotify implements Folders {
     this.c.close(this.descriptor);
   }
 
-  #read(): boolean {
+  /** Gives whether there is something new. In the midst of a look, the listener cannot say yet what it cares about. */
+  #read(keepsAll = false): boolean {
+    let isNews = false;
     const [buffer, view] = [this.#buffer, new DataView(this.#buffer.buffer)];
     for (let length; (length = Number(this.c.read(this.descriptor, buffer, BigInt(buffer.length)))) > 0;) {
       for (let at = 0, end; at < length; at = end) {
         end = at + HEADER_BYTES + view.getUint32(at + 12, true);
-        if (view.getUint32(at + 4, true) & OVERFLOW) this.#changed = undefined;
+        if (view.getUint32(at + 4, true) & OVERFLOW) [this.#changed, isNews] = [undefined, true];
         const name = decode(buffer.subarray(at + HEADER_BYTES, end)).replace(/\0+$/, "");
         for (const folder of this.#paths.get(view.getInt32(at, true)) ?? []) {
-          this.#changed?.add(name ? childOf(folder, name) : folder);
+          const path = name ? childOf(folder, name) : folder;
+          if (!keepsAll && !this.listener.cares(path)) continue;
+          this.#changed?.add(path);
+          isNews = true;
         }
       }
     }
-    return this.#changed?.size !== 0;
+    return isNews;
   }
 
   #drop(folder: string): void {
     const watch = this.#watches.get(folder);
     if (watch === undefined) return;
     // Its events must be read while their folder is still known.
-    if (this.#read()) this.listener.onStir();
+    if (this.#read(true)) this.listener.onStir();
     this.#watches.delete(folder);
     this.#paths.get(watch)!.delete(folder);
     if (this.#paths.get(watch)!.size > 0) return;

@@ -70,6 +70,7 @@ export class Watch {
     const warn = (message: string) => print(warningLine(message), "stderr");
     let isOverLimit = false;
     this.#folders = openFolders(options.root, {
+      cares: (path) => this.#sources.mayFeel(path),
       onStir: () => (this.#stirredAt = performance.now(), this.#stirred.resolve()),
       onLimit: () => isOverLimit ||= (warn(TOO_MANY_FOLDERS), true),
     });
@@ -209,9 +210,9 @@ export class Watch {
   async #gathering(): Promise<State> {
     if (this.#echoes.isSuspicious) await sleep(LULL_WHEN_SUSPICIOUS_MS);
     const deadline = performance.now() + LONGEST_GATHERING_MS;
-    do await sleep(Math.max(0, this.#stirredAt + LULL_MS - performance.now())); while (
-      this.#look() && performance.now() < deadline
-    );
+    do {
+      await sleep(Math.max(0, this.#stirredAt + LULL_MS - performance.now()));
+    } while (this.#look() && performance.now() < deadline);
     const [first, ...others] = new Set(this.#pending.map(({ path }) => path));
     this.#say(`\n${printable(first!)}${others.length > 0 ? ` and ${others.length} more` : ""} changed`);
     return "loading";

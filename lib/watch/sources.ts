@@ -97,6 +97,11 @@ export class Sources {
     this.folders.keepOnly((folder) => parents.has(folder) || this.#byListing.has(folder));
   }
 
+  /** Whether a change to this path could show in a look. */
+  mayFeel(path: string): boolean {
+    return this.#byPath.has(path) || this.#byListing.has(parentOf(path));
+  }
+
   #stirred(): Set<Followed> {
     const paths = this.folders.take();
     if (!paths) return new Set(this.#followed.values());

@@ -1,4 +1,5 @@
 // Stands between users' code and the runtime's files and variables, and notes each use in the recording at hand.
+import { toFileUrl } from "@std/path";
 import { isOwnCode } from "../../util/places.ts";
 import { DENO_FUNCTIONS, type Meaning, NODE_FUNCTIONS } from "./file_functions.ts";
 import { pathOf, type Recording } from "./recording.ts";
@@ -26,7 +27,8 @@ export function userCalling(hook: Callable): string | undefined {
   Object.assign(Error, { stackTraceLimit, prepareStackTrace });
   // With no code on the stack, the function was itself given to `then` or to a timer.
   const file = files.length === 0 ? "?" : files.find((file) => file && !/^(ext|node):/.test(file));
-  return file && !isOwnCode(file) ? file : undefined;
+  // A frame gives a local file by its path.
+  return file && !isOwnCode(file[0] === "/" ? toFileUrl(file).href : file) ? file : undefined;
 }
 
 /** Calls `around` in place of a method, where users' code calls it while something is being recorded. */
