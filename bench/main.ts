@@ -6,13 +6,14 @@ import { monorepo } from "./monorepo.ts";
 import { cmake, manyEdges } from "./ninja.ts";
 import { real } from "./real.ts";
 import { Setting } from "./setting.ts";
-import { edges, hashing, longestFirst, startup } from "./small.ts";
+import { denoJson, edges, hashing, longestFirst, startup } from "./small.ts";
 import { sql } from "./sql.ts";
 import { watch } from "./watch.ts";
 import { huge, wide } from "./wide.ts";
 
 const CASES: Record<string, (setting: Setting) => Promise<void>> = {
   startup,
+  "deno.json": denoJson,
   wide,
   huge,
   monorepo,

@@ -20,6 +20,22 @@ export async function startup(setting: Setting): Promise<void> {
   report("One fresh step", await measure(both, setting.size(60, 1)));
 }
 
+/** `-B` runs the step each time, so that the buildfile is always loaded. */
+export async function denoJson(setting: Setting): Promise<void> {
+  const project = (specifier: string) => ({
+    "src/name.ts": 'export const name = "out";',
+    "buildfile.ts": `import { name } from "${specifier}";\n${buildfile("sh`touch ${output(name)}`;")["buildfile.ts"]}`,
+  });
+  const command = [setting.flow, "run", "-B"];
+  const config = { "deno.json": '{ "imports": { "@/": "./src/" } }' };
+  const both = [
+    setting.contender("config", "flow", { ...project("@/name.ts"), ...config }, command),
+    setting.contender("config", "without one", project("./src/name.ts"), command),
+  ];
+  await measure(both, setting.size(5, 1));
+  report("One step, with a deno.json", await measure(both, setting.size(60, 1)));
+}
+
 /** Both times are of whole processes, so flow's holds its start-up too. */
 export async function hashing(setting: Setting): Promise<void> {
   const both = [

@@ -1,7 +1,7 @@
 // A buildfile in a Deno project. `deno run` on a script beside it is the judge of what it should get.
 import { assertEquals } from "@std/assert";
 import { builds, exporting, json, LOCAL_PROJECTS, passingOn, underDenoRun, writeValue } from "./support/imports.ts";
-import { includes, lacks, test, ts, until } from "./support/project.ts";
+import { includes, IS_BINARY, lacks, test, ts, until } from "./support/project.ts";
 import { Registry } from "./support/registry.ts";
 
 for (const [name, { edited, skipsDeno, ...files }] of Object.entries(LOCAL_PROJECTS)) {
@@ -252,7 +252,7 @@ test("a buildfile loads whatever a deno.json says, and the fault is named with i
     const { err } = await p.run("-B");
     assertEquals(p.read("out"), "a/b");
     // The binary starts with no deno.json, so what only Deno objects to does not trouble it.
-    if (!Deno.env.get("FLOW_BIN") || err) includes(err, "warning:", "flow goes on without deno.json", ...parts);
+    if (!IS_BINARY || err) includes(err, "warning:", "flow goes on without deno.json", ...parts);
   }
 });
 

@@ -7,6 +7,8 @@ export { freePort, PATH, until } from "./processes.ts";
 
 export const ROOT = fromFileUrl(new URL("../..", import.meta.url)).replace(/\/$/, "");
 export const FLOW = Deno.env.get("FLOW_BIN") || `${ROOT}/bin/flow`;
+/** A compiled flow, as opposed to a launcher. */
+export const IS_BINARY = Deno.statSync(FLOW).size > 1e6;
 
 /** One line, so that line 2 of a buildfile is the first line of a test's text. */
 const IMPORTS =
