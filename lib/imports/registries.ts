@@ -31,11 +31,7 @@ export class Registries {
   #manifest?: VendorManifest;
 
   /** `lockCopy` is where Deno adds what the project's own lock file lacks. */
-  constructor(
-    readonly project: DenoProject,
-    readonly lockCopy: string | undefined,
-    readonly sha256: (text: string) => string,
-  ) {}
+  constructor(readonly project: DenoProject, readonly lockCopy: string | undefined) {}
 
   /** Reads the lock file again at the next need, since loading modules adds to it. */
   forget(): void {
@@ -134,7 +130,8 @@ export class Registries {
     const fits = ending ? part.endsWith(ending) : !ENDING.test(part) && !/^(con|prn|aux|nul|com\d|lpt\d)$/.test(part);
     if (fits && /^(?!#)[^A-Z?<>:*|\\"']{1,30}(?<!\.)$/.test(part)) return part;
     const start = part.slice(0, 20).split("?")[0]!.replace(/[<>:*|\\"']/g, "_").toLowerCase();
+    const hash = process.getBuiltinModule("node:crypto").hash("sha256", part);
     const stem = ending && start.endsWith(ending) ? start.slice(0, -ending.length) : start;
-    return `#${stem ? `${stem}_${this.sha256(part).slice(0, 5)}` : this.sha256(part).slice(0, 7)}${ending}`;
+    return `#${stem ? `${stem}_${hash.slice(0, 5)}` : hash.slice(0, 7)}${ending}`;
   }
 }

@@ -68,6 +68,5 @@ export const loading: { resolver?: Resolver } = {};
 
 export async function resolverFor(project: DenoProject, lockCopy?: string): Promise<Resolver> {
   const { Registries } = await import("./registries.ts");
-  const sha256 = project.vendor ? (await import("node:crypto")).hash.bind(null, "sha256") : undefined;
-  return new Resolver(project, new Registries(project, lockCopy, sha256 as (text: string) => string));
+  return new Resolver(project, new Registries(project, lockCopy));
 }

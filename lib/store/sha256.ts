@@ -9,19 +9,20 @@ const CHUNK_BYTES = 4 * 1024 * 1024;
 let calls = 0;
 let loaded: NodeCrypto | undefined;
 
-async function nodeCrypto(): Promise<NodeCrypto> {
-  return loaded ??= await import("node:crypto");
+/** Not by `import()`: in a compiled binary, the second of two at once can get the module before it is ready. */
+function nodeCrypto(): NodeCrypto {
+  return loaded ??= process.getBuiltinModule("node:crypto");
 }
 
 export async function sha256(data: string | Uint8Array<ArrayBuffer>): Promise<string> {
-  if (loaded || ++calls > CALLS_BEFORE_LOADING) return (loaded ?? await nodeCrypto()).hash("sha256", data);
+  if (loaded || ++calls > CALLS_BEFORE_LOADING) return nodeCrypto().hash("sha256", data);
   const bytes = typeof data === "string" ? encode(data) : data;
   return new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex();
 }
 
 /** Hashes a file of any size in bounded memory, letting other work go on. `onChunk` sees what was hashed. */
 export async function sha256OfFile(path: string, onChunk?: (bytes: Uint8Array) => Promise<void>): Promise<string> {
-  const hash = (await nodeCrypto()).createHash("sha256");
+  const hash = nodeCrypto().createHash("sha256");
   using file = await Deno.open(path);
   // The next chunk is read on another thread while this one is hashed.
   let [current, next] = [new Uint8Array(CHUNK_BYTES), new Uint8Array(CHUNK_BYTES)];
