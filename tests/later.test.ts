@@ -31,6 +31,15 @@ for (const jobs of ["-j1", "-j4"]) {
   });
 }
 
+test("what takes a later() is fresh while the steps that it stands for give the same files", async (p) => {
+  p.build(SPLIT + ts`const done = later(split, () => sh‹cp #{input("parts/a")} #{output("a")}›);` + MERGE, {
+    names: "a",
+  });
+  await p.run();
+  p.write({ names: "a b" });
+  await p.runs(["parts"]);
+});
+
 test("the new steps start while others are still at work", async (p) => {
   fanOut(p, ts`sh‹until [ -e all ]; do sleep 0.02; done›.timeout(60000);`);
   await p.run("-j2");
@@ -52,6 +61,7 @@ test("order, why, graph and describe show the steps where the source is fresh, a
   p.write({ names: "c" });
   assertEquals((await p.flow("order")).lines, standingIn);
   lacks((await p.flow("graph")).out, "done/b");
+  includes((await p.flow("why")).out, "build:all may run");
 });
 
 test("the new steps can be selected, also before they are known", async (p) => {

@@ -24,6 +24,8 @@ test("flags that reach a command as one word are warned of, once", async (p) => 
   }
   assertEquals(await warningsOf(p, list, ['f=["a b"]']), "");
   await warns(p, [ts`sh‹cc #{"-DA=1 -DB"}›`], "as one argument");
+  p.build(ts`sh‹true #{sh‹echo -DA -DB›.quiet().text()}›;`);
+  includes((await p.run()).err, "write .words()");
   await isQuiet(p, ts`sh‹go build -ldflags "#{"-s -w"}"›`, ts`sh‹cmake #{"-DFLAGS=-O2 -g"} #{"- a - b"}›`);
 });
 
@@ -167,4 +169,10 @@ test("flow list shows a parameter that every target has once", async (p) => {
     export const other = graph(() => sh‹#{cc}›);`);
   const { lines } = await p.flow("list");
   assertEquals(lines.map((line) => line.trim()).filter((line) => line.includes("=")), ["own=1", "CC=cc"]);
+});
+
+test("a command whose output is a value is stopped at the limit", async (p) => {
+  p.build(ts`sh‹echo #{sh‹cat /dev/zero›.quiet().text()}›;`);
+  const { err } = await p.flow("run -s", { code: 1 });
+  includes(err.slice(-1000), "more than 64 MiB of output cannot be used as a value");
 });

@@ -2,15 +2,10 @@
 import { type Atom, atomsOf, type CommandSpec, Mark } from "../graph/node.ts";
 import { surroundingsOf } from "../shell/render.ts";
 import type { Template } from "../shell/template.ts";
+import { isSeveralFlags } from "../shell/words.ts";
 import { warn } from "./warnings.ts";
 
-/** `-O2 -g`, but not `-DCMAKE_C_FLAGS=-O2 -g`, which is one flag that holds others. */
-const SEVERAL_FLAGS = /^-(?!\S*=-)\S+\s+-\S/;
 const MEANS_NOTHING_TO_A_SHELL = /^[\w@%+=:,./-]+$/;
-
-export function isSeveralFlags(word: string): boolean {
-  return word[0] === "-" && SEVERAL_FLAGS.test(word);
-}
 
 function mayHoldSyntax(atom: Atom): boolean {
   if (typeof atom === "string") return !MEANS_NOTHING_TO_A_SHELL.test(atom);

@@ -1,4 +1,5 @@
 // What a run would do with each step, without doing it.
+import { isStandIn } from "../graph/growth.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
 import type { DiscoveredKind, Fact } from "../store/result.ts";
@@ -29,6 +30,8 @@ async function forecastBehind(world: Decider, task: Task, pending: readonly Task
   const { node } = task;
   if (node.behavior.exists) return { action: "maybe", reasons: [waiting] };
   if (!node.isCached) return { action: "run", reasons: await reasonsFor(world, task, undefined) };
+  // Even its inputs are not known yet.
+  if (pending.some(isStandIn)) return { action: world.force ? "run" : "maybe", reasons: [waiting] };
   const nodes = new Set(pending.map((other) => other.node));
   const lacksValue = pending.some((other) => other.valueIsUsed);
   const isPending = (fact: Fact, source?: Node) => {

@@ -69,9 +69,6 @@ export function forEachNode(link: Link, visit: (node: Node, use: Use) => void, t
     const name = link.kind === "named" ? link.paths.join(", ") : defaultLabel(link);
     throw new FlowError(`${name} stands for itself${cite({ site: link.site, name })}`);
   }
-  if (link.kind === "scope" && link.later?.isOpen) {
-    for (const node of link.later.sources.flatMap(allNodesOf)) visit(node, "order");
-  }
   const value = link.kind === "named" ? targetsOf(link) : link.result;
   const inner = [...trail ?? [], link];
   if (link.kind === "scope" && !holdsLink(value)) { for (const node of nodesOf(link)) visit(node, "order"); }

@@ -1,3 +1,4 @@
+import { TOO_MUCH_OUTPUT } from "../decide/command_result.ts";
 import type { Counts, Failure, RunEvent, Status } from "../runners/events.ts";
 import type { Task } from "../graph/task.ts";
 import { messageOf } from "../util/errors.ts";
@@ -104,7 +105,8 @@ export class Terminal {
       this.#line(annotation(`${task.name} failed`, messageOf(cause), task.node.site ? placeOf(task.node.site) : ""));
     }
     if (isDescribed) this.#line(`\n${errorLine(describeFailure(failure))}`, "stderr");
-    this.#output.finish(task, true);
+    // So much would bury the error.
+    this.#output.finish(task, messageOf(cause) !== TOO_MUCH_OUTPUT);
     this.#output.showKept(task, isDescribed);
   }
 

@@ -58,12 +58,16 @@ export class Attempt {
     );
     this.token = `${tokenPrefixOf(host.disk.root)}${host.runIds.at(-1)}-${attempts++}`;
     this.signal = signal;
-    if (timeout === undefined) return;
+    const isBounded = task.valueIsUsed && task.node.command && !task.node.command.service;
+    if (timeout === undefined && !isBounded) return;
     const controller = new AbortController();
-    const cancel = afterAwake(timeout, () => controller.abort(new StepError(`timed out after ${timeout} ms`, true)));
+    const stop = (why: string) => controller.abort(new StepError(why, true));
+    const cancel = timeout === undefined ? undefined : afterAwake(timeout, () => stop(`timed out after ${timeout} ms`));
+    // Past the limit the step can only fail.
+    if (isBounded) this.transcript.onCut = () => stop(TOO_MUCH_OUTPUT);
     const stopListening = onAbort(signal, () => controller.abort(signal.reason));
     this.signal = controller.signal;
-    this.#release = () => (cancel(), stopListening());
+    this.#release = () => (cancel?.(), stopListening());
   }
 
   #throwIfStopped(): void {

@@ -1,5 +1,7 @@
 // Does a step's own work. A new kind of step is one more `Runner` here; services.ts keeps those that do not end.
 import { readDepfiles } from "../decide/discovery.ts";
+import { atomsOf, Mark } from "../graph/node.ts";
+import { isSeveralFlags } from "../shell/words.ts";
 import type { Task } from "../graph/task.ts";
 import type { Result } from "../store/result.ts";
 import { encodeValue, NotPlainError } from "../store/value_codec.ts";
@@ -20,9 +22,25 @@ export interface Runner {
   run(attempt: Attempt): Promise<Ending>;
 }
 
+/** What pkg-config prints is several flags, and `text()` makes one word of them. */
+function warnOfJoinedFlags({ host, task }: Attempt): void {
+  const { template, values } = task.node.command!;
+  template.slots.forEach(({ context, glued }, slot) => {
+    for (const atom of context === "bare" && !glued ? atomsOf(values[slot]!) : []) {
+      if (typeof atom === "string" || atom instanceof Mark || atom.kind !== "text" || atom.isSplit) continue;
+      if (!isSeveralFlags(host.values.of(atom) as string)) continue;
+      host.warn(
+        task,
+        `the flags that ${atom.node.name} prints are one argument here. For several, write .words() in the place of .text().`,
+      );
+    }
+  });
+}
+
 const commandRunner: Runner = {
   async run(attempt) {
     const { host, task, task: { node } } = attempt;
+    if (task.needs.length > 0) warnOfJoinedFlags(attempt);
     const code = await attempt.runCommand(node, host.executorOf(task));
     const conclude = () => {
       for (const path of readDepfiles(host, node)) attempt.reads.set(path, "depfile");

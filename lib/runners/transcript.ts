@@ -9,6 +9,8 @@ export class Transcript {
   /** As printed, for the step's value. */
   readonly chunks: Chunk[] = [];
   isCut = false;
+  /** Called when the limit is passed. */
+  onCut: (() => void) | undefined;
   /** It was printed for a terminal, so it must never be taken for the command's value. */
   isForTerminal = false;
   #size = 0;
@@ -18,7 +20,10 @@ export class Transcript {
   constructor(readonly limit: number, readonly show: (stream: Stream, bytes: Uint8Array) => void) {}
 
   write(stream: Stream, bytes: Uint8Array): void {
-    this.isCut ||= (this.#size += bytes.length) > this.limit;
+    if (!this.isCut && (this.#size += bytes.length) > this.limit) {
+      this.isCut = true;
+      this.onCut?.();
+    }
     // A copy, since a chunk from a pipe holds on to a far larger buffer.
     if (!this.isCut) this.chunks.push([stream, bytes = bytes.slice()]);
     this.#redactors ??= { stdout: new StreamRedactor(), stderr: new StreamRedactor() };

@@ -51,3 +51,8 @@ export function splitWords(text: string, what: string): string[] {
   }
   return word === undefined ? words : [...words, word];
 }
+
+/** True of `-O2 -g`, but not of `-DCMAKE_C_FLAGS=-O2 -g`, which is one flag that holds others. */
+export function isSeveralFlags(word: string): boolean {
+  return word[0] === "-" && /^-(?!\S*=-)\S+\s+-\S/.test(word);
+}
