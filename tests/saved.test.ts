@@ -39,6 +39,7 @@ test("many kept files cost one line, and a file that the step writes again costs
   p.build(ts`sh‹for n in 1 2 3; do echo #{param("v", 1)} > d/#{param("name", "a")}$n; done›.outputs("d/");`);
   await p.run();
   assertEquals([(await p.run("v=2")).err, p.list(".flowcache/saved")], ["", []]);
+  await p.run("v=3");
   assertEquals((await p.run("name=b")).err, "");
   includes((await p.run("name=c")).err, /^warning: [^\n]* and 2 more in \.flowcache\/saved\/\S+\n$/);
 });
@@ -151,4 +152,65 @@ test("what a step wrote while the records could not be is removed later", async 
   includes(await p.shell("trap '' XFSZ; ulimit -f 0; $FLOW run v=b 2>&1"), "cannot be used");
   await p.run();
   assertEquals(p.list("d"), ["a"]);
+});
+
+test("no version of a file that is saved by hand during every run is lost", async (p) => {
+  p.env.FLOW_OBSERVE = "off";
+  for (const outputs of ["src/", "src/*.js"]) {
+    p.remove(".flowcache", "src");
+    p.build(ts`sh‹echo #{param("v", 0)} > src/gen.js; ${WAIT}›.outputs("${outputs}");`, { "src/mine.js": "draft 0" });
+    for (const v of [1, 2, 3]) {
+      p.remove("../started");
+      const running = await startHeld(p, `v=${v}`);
+      p.write({ "src/mine.js": `draft ${v}`, "src/new.js": `note ${v}` });
+      p.remove("../hold");
+      await running.done;
+    }
+    await p.run("v=4");
+    for (const text of ["draft 3", "note 1", "note 2", "note 3"]) includes(await findText(p, text), "src/");
+  }
+});
+
+test("what a step writes over through a link of the user's is saved, and a lost repository is named", async (p) => {
+  p.build(ts`sh‹echo made > #{output("out")}; rm -rf site/.git›.outputs("site");`, {
+    notes: "mine",
+    "site/.git/HEAD": "",
+  });
+  await p.shell("ln -s notes out");
+  const { err } = await p.run();
+  includes(err, /site\/.git was there before .* no copy/);
+  assertEquals(p.read(/kept as (\S+)/.exec(err)[1]), "mine");
+});
+
+test("a file that was moved out of a killed step's way comes back", async (p) => {
+  p.build(ts`sh‹${WAIT}; false #{output("out")}›;`, { out: "mine" });
+  await (await startHeld(p)).kill("SIGKILL");
+  await p.flow("cache gc");
+  assertEquals(p.read("out"), "mine");
+});
+
+test("an incremental make starts clean where a changed input is older than its outputs", async (p) => {
+  p.build(ts`sh‹make -s›.inputs("a").outputs("d/").incremental();`, {
+    Makefile: "d/a: a\n\tcp $< $@\n",
+    a: "new",
+    old: "old",
+  });
+  await p.run();
+  await p.shell("touch -d 2001-01-01 old; mv old a");
+  await p.run();
+  assertEquals(p.read("d/a"), "old");
+}, { needs: ["make"] });
+
+test("two steps that write one file under their globs are told so, as is one that sets a variable", async (p) => {
+  p.build(ts`const a = sh‹echo a > gen/x.min.js›.outputs("gen/*.js").alias("a");
+    sh‹echo bb > gen/x.min.js›.outputs("gen/*.min.js").after(a); step("set", () => Deno.env.set("MODE", "x"))();`);
+  includes((await p.run()).err, "it writes gen/x.min.js, and so does build:a", "it sets MODE for every step");
+});
+
+test("delete --stale leaves a generated file that has become a source", async (p) => {
+  p.build(ts`sh‹touch #{output("parser.c")}›;`);
+  await p.run();
+  p.build(ts`sh‹cp #{input("parser.c")} #{output("app")}›;`);
+  await p.flow("delete --stale");
+  await p.runs(["app"]);
 });

@@ -8,7 +8,8 @@ import type { Project, Target } from "../project/project.ts";
 import { survey } from "../project/targets.ts";
 import { warningLine } from "../report/errors.ts";
 import { print } from "../report/streams.ts";
-import { plural, printable } from "../report/style.ts";
+import { printable } from "../report/style.ts";
+import { limited } from "../report/terminal.ts";
 import { recoverFromKills } from "../run/preflight.ts";
 import { findWritten, lossesOfSweep, sweep } from "../run/sweep.ts";
 import { Cache, CACHE_FOLDER } from "../store/cache.ts";
@@ -51,7 +52,10 @@ async function declarationsOf(
       "stderr",
     );
   }
+  // A generated file may have been kept as a source.
+  const sources = new Set(plans.flatMap(({ tasks }) => tasks.flatMap((task) => task.sources)));
   return (path, { ledger, origins }) =>
+    sources.has(path) ||
     plans.some(({ producers }) => producers.holding(path).length > 0) ||
     (unsure.size > 0 && unsure.has(origins.get(ledger.get(path)!.step)?.target ?? ""));
 }
@@ -90,7 +94,9 @@ export async function deleteWritten(invocation: Invocation): Promise<number> {
     if (losses.length > 0 && !flags.yes && !await ask(losses)) return print("nothing was deleted", "stderr"), 1;
     await sweep(cache, files);
     if (flags.json) print(paths.map((path) => JSON.stringify({ type: "deleted", name: path })));
-    else if (!flags.silent) print(paths.length > 0 ? `deleted ${plural(paths.length, "file")}` : "nothing to delete");
+    else if (!flags.silent) {
+      print(paths.length > 0 ? limited(paths.map((path) => `deleted ${printable(path)}`), 50) : "nothing to delete");
+    }
     return 0;
   } finally {
     cache.close();

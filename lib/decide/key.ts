@@ -1,4 +1,6 @@
 // A step's key: the digest of all its ingredients, with the contents of its files.
+import type { Disk } from "../disk/disk.ts";
+import { tickOf } from "../disk/stat.ts";
 import type { Task } from "../graph/task.ts";
 import { MISSING, sight, type Sighting } from "../store/digests.ts";
 import type { Fact } from "../store/result.ts";
@@ -66,4 +68,20 @@ export async function assess(world: World, task: Task, isLenient = false): Promi
   const text = JSON.stringify(facts);
   const storable = holdsSecret(text) ? facts.map(([kind, name, value]): Fact => [kind, redact(name), value]) : facts;
   return { ingredients, facts: storable, key: await sha256(text), sightings, last, moment, seal };
+}
+
+/** Whether an input has changed and yet is older than the last outputs, so that a tool which goes by times would miss it. */
+export function hasChangeInThePast(disk: Disk, assessment: Assessment | undefined): boolean {
+  if (assessment?.last?.status !== "succeeded") return false;
+  const { facts, result } = assessment.last;
+  const before = new Map(facts.filter(([kind]) => kind === "input").map(([, path, content]) => [path, content]));
+  const built = result.outputs.reduce((latest, { path, kind }) => {
+    const stat = kind === "file" ? disk.stat(path) : undefined;
+    return Math.max(latest, stat?.mtime ?? 0);
+  }, 0);
+  // A plain edit sets both times at once. A file that was moved or unpacked into place keeps an older mtime.
+  return assessment.sightings.some(([{ path, target }, content]) =>
+    before.has(path) && before.get(path) !== content && target?.kind === "file" && target.mtime < built &&
+    target.mtime < target.ctime - tickOf(target)
+  );
 }

@@ -2,7 +2,7 @@
 import { discover } from "../decide/discovery.ts";
 import { lackingFilesOf } from "../decide/edge_facts.ts";
 import { whyOpaque } from "../decide/explain.ts";
-import type { Assessment } from "../decide/key.ts";
+import { type Assessment, hasChangeInThePast } from "../decide/key.ts";
 import { outputsOf } from "../decide/world.ts";
 import type { Task } from "../graph/task.ts";
 import { Attempt } from "../runners/attempt.ts";
@@ -44,7 +44,8 @@ class Execution {
     const outputs = this.#outputs;
     if (outputs.specs.length === 0) return;
     const last = cache.states.get(outputs.id);
-    this.#base = await clearFor(outputs, this.#clearing, !!node.policy.incremental, baseOf(last));
+    const base = node.policy.incremental && !hasChangeInThePast(cache.disk, this.assessment) ? baseOf(last) : undefined;
+    this.#base = await clearFor(outputs, this.#clearing, !!node.policy.incremental, base);
     // Where the user has deleted a file, one that they write there later is theirs.
     for (const { path } of last?.status === "succeeded" ? last.result.outputs : []) {
       if (!cache.disk.stat(path) && cache.ledger.get(path)) cache.ledger.delete(path);
@@ -84,6 +85,10 @@ class Execution {
     const { entries, edited, isUnrepeatable } = collected;
     for (const path of edited.filter((path) => outputs.names(path) && !node.policy.incremental)) {
       session.warn(task, `${path} was there first, and the step builds on it. If it is generated, delete it once.`);
+    }
+    for (const [path, id] of collected.taken.filter(([, id]) => session.ids.all.has(id)).slice(0, 1)) {
+      const other = session.cache.origins.get(id)?.name ?? id;
+      session.warn(task, `it writes ${path}, and so does ${other}. Give each step its own output.`);
     }
     const opaque = assessment?.ingredients.opaque;
     if (opaque) session.warn(task, whyOpaque(opaque));
@@ -130,6 +135,7 @@ class Execution {
             outputExcludes,
             before: this.#before,
             base: this.#base,
+            copies: this.#clearing.pending,
           };
           isNoted = session.recorder.start(task, running);
           makeFolders(outputs);

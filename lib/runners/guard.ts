@@ -102,11 +102,24 @@ function followMoves(): void {
   }
 }
 
+/** Variables too are shared by all steps. */
+function followVariables(): void {
+  const { set } = Deno.env;
+  Deno.env.set = (name, value) => {
+    const tenant = name.startsWith("FLOW_") ? undefined : currentActivity()?.tenant;
+    tenant?.warn(
+      `it sets ${name} for every step that happens to start later. Say .env({ ${name}: … }) on those that need it.`,
+    );
+    set(name, value);
+  };
+}
+
 async function install(): Promise<void> {
   storage = new (await import("node:async_hooks")).AsyncLocalStorage();
   capturePrinting();
   refuseExits();
   followMoves();
+  followVariables();
   const blame = (event: Event, cause: unknown) => {
     // An exception in a timer comes without its context, so it may be from any step that is at work.
     const known = storage!.getStore();

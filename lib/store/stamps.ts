@@ -27,7 +27,7 @@ export class Stamps {
   }
 
   renew(writer: string, resources: readonly string[], stamp: string = crypto.randomUUID()): string {
-    writer = storable(writer);
+    [writer, stamp] = [storable(writer), storable(stamp)];
     for (const resource of resources.map(storable)) {
       if (this.#writersOf(resource).get(writer) === stamp) continue;
       this.#writersOf(resource).set(writer, stamp);

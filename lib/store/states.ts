@@ -22,6 +22,8 @@ export interface Running {
   readonly outputs: readonly PathSpec[];
   readonly outputExcludes: readonly string[];
   readonly before: Snapshot;
+  /** What was moved to saved/ to make way for it, and has not been announced yet. */
+  readonly copies?: readonly unknown[];
   readonly base?: Base;
 }
 

@@ -12,16 +12,16 @@ import { removeIfEmpty, Saved } from "./saved.ts";
 const REASONS = {
   edited: "was edited since this step wrote it",
   unknown: "was not written by a run that flow knows of",
-  replaced: "was there before this step replaced it",
+  replaced: "was there before this step replaced or removed it",
   interrupted: "is from an interrupted run, or was written since",
   unsure: "turned up while this step was running, and may not be its own",
 };
 
-interface Copy {
+export interface Copy {
   readonly path: string;
   readonly copy: string;
   readonly reason: keyof typeof REASONS;
-  /** For a file that was moved only so that the step starts from nothing. */
+  /** Of what the copy holds, where the step may write the same again. */
   readonly digest?: string;
 }
 
@@ -31,8 +31,9 @@ export async function lossesAmong(cache: Cache, files: ReadonlyMap<string, Writt
   for (const [path, written] of files) {
     const stat = cache.disk.stat(path);
     if (!stat || stat.kind === "folder" || !written.entry) continue;
-    if (!await isAsWritten(cache, written, stat)) losses.push([written, `${path}, which was edited`]);
-    else if (!mayBeRestored || !cache.blobs.hasAll([written.entry])) {
+    if (!await isAsWritten(cache, written, stat)) {
+      losses.push([written, `${path}, which was edited and would go to .flowcache/saved/`]);
+    } else if (!mayBeRestored || !cache.blobs.hasAll([written.entry])) {
       losses.push([written, `${path}, which is not in the cache`]);
     }
   }
@@ -43,26 +44,36 @@ export async function lossesAmong(cache: Cache, files: ReadonlyMap<string, Writt
 export class Clearing {
   readonly #saved: Saved;
   #copies: Copy[] = [];
-  #unsure: Set<string> | undefined;
+  /** The files of the last run that have been cleared away, each with whether the step was known to have written it. */
+  #cleared: Map<string, boolean> | undefined;
 
   constructor(readonly cache: Cache, readonly warn: (message: string) => void) {
     this.#saved = new Saved(cache);
   }
 
-  /** Whether the step's last run seemed to write this path. If this run does too, that settles whose it is. */
-  wasUnsure(path: string): boolean {
-    return this.#unsure?.has(path) ?? false;
+  /** Undefined for a path that was not the step's before this turn. */
+  wasSure(path: string): boolean | undefined {
+    return this.#cleared?.get(path);
+  }
+
+  /** What `finish` has yet to announce. It is stored while the step runs, for `resume` after a crash. */
+  get pending(): readonly Copy[] | undefined {
+    return this.#copies.length > 0 ? this.#copies : undefined;
+  }
+
+  resume(pending: unknown): void {
+    this.#copies = (pending as Copy[] ?? []).filter(({ copy }) => this.cache.disk.statNow(copy));
   }
 
   moveAside(path: string, reason: Copy["reason"], digest?: string): void {
     this.#copies.push({ path, copy: this.#saved.take(path), reason, digest });
-    if (reason === "unsure") (this.#unsure ??= new Set()).add(path);
   }
 
   /** Keeps what a file of the user's held before the step replaced or removed it. */
-  async keepFormer(path: string, digest: string, size: number): Promise<void> {
-    const copy = await this.#saved.takeBlob(path, digest, size);
+  async keepFormer(path: string, digest: string | undefined, size = 0): Promise<void> {
+    const copy = digest && await this.#saved.takeBlob(path, digest, size);
     if (copy) this.#copies.push({ path, copy, reason: "replaced" });
+    else this.warn(`${path} was there before this step replaced or removed it, and flow has no copy`);
   }
 
   /** A repository that someone has worked in is of no use in parts. */
@@ -107,8 +118,11 @@ export class Clearing {
           if (!removeIfEmpty(disk.absolute(path))) continue;
         } else if (stat && !await isAsWritten(cache, written, stat)) {
           this.moveAside(path, written.entry ? "edited" : "interrupted");
-        } else if (stat && !written.isSure) this.moveAside(path, "unsure");
-        else if (stat) Deno.removeSync(disk.absolute(path));
+        } else if (stat) {
+          (this.#cleared ??= new Map()).set(path, !!written.isSure);
+          if (written.isSure) Deno.removeSync(disk.absolute(path));
+          else this.moveAside(path, "unsure", written.entry?.kind === "file" ? written.entry.digest : undefined);
+        }
         ledger.delete(path);
       }
     } finally {
@@ -132,9 +146,12 @@ export class Clearing {
     const written = new Map(entries.map((entry) => [entry.path, entry]));
     this.#copies = this.#copies.filter(({ path, copy, reason, digest }) => {
       const entry = written.get(path);
-      if (digest && !this.cache.disk.statNow(path)) this.#saved.release(copy, path);
+      const isSure = entry && this.cache.ledger.get(path)?.isSure;
+      if (reason === "unknown" && digest && !this.cache.disk.statNow(path)) this.#saved.release(copy, path);
       else if (entry?.kind === "file" && entry.digest === digest) this.#saved.release(copy);
-      else if (entry && reason === "unsure") this.#saved.release(copy);
+      else if (reason === "unsure" && isSure) this.#saved.release(copy);
+      // The path is there again, so the copy of what it held is no news.
+      else if (reason === "unsure" && entry) return false;
       else return true;
     });
     this.cache.disk.forget();
@@ -144,7 +161,7 @@ export class Clearing {
     const order = Object.keys(REASONS);
     const [first, ...others] = this.#copies.splice(0).sort((a, b) => order.indexOf(a.reason) - order.indexOf(b.reason));
     if (!first) return;
-    const more = others.length > 0 ? ` and ${others.length} more in ${this.#saved.folder}` : "";
+    const more = others.length > 0 ? ` and ${others.length} more in ${first.copy.split("/", 3).join("/")}` : "";
     this.warn(`${first.path} ${REASONS[first.reason]}; a copy is kept as ${first.copy}${more}`);
   }
 

@@ -8,7 +8,7 @@ import type { OutputEntry } from "../store/result.ts";
 import { sha256 } from "../store/sha256.ts";
 import type { Snapshot } from "../store/states.ts";
 import { messageOf } from "../util/errors.ts";
-import { isOutside } from "../util/paths.ts";
+import { isOutside, parentOf } from "../util/paths.ts";
 import type { Clearing } from "./clearing.ts";
 import type { Outputs } from "./outputs.ts";
 
@@ -31,6 +31,8 @@ export interface Collected {
   readonly edited: string[];
   /** Those that someone else changed while it ran. */
   readonly disturbed: string[];
+  /** Files of other steps that it has written over, each with that step's id. */
+  readonly taken: [path: string, step: string][];
   /** It made a pipe or the like, or took over a file that it may have built on. A restore would not be the same. */
   isUnrepeatable: boolean;
   readonly isObserved: boolean;
@@ -46,7 +48,7 @@ export async function storeFile(cache: Cache, path: string, stat: Stat, stores: 
   const copy = async (partial: string) => {
     await Deno.copyFile(disk.absolute(path), partial);
     Deno.chmodSync(partial, 0o644);
-    if (!sameStat(stat, disk.statNow(path))) throw new Error(`${path} is still being written`);
+    if (!sameStat(stat, disk.statNow(path, true))) throw new Error(`${path} is still being written`);
   };
   try {
     if (stores && cache.isWritable && stat.size <= cache.maxBytes) {
@@ -75,7 +77,7 @@ class Collector {
 
   constructor(readonly outputs: Outputs, readonly clearing: Clearing, readonly run: Run) {
     const isObserved = run.writes?.isComplete ?? false;
-    this.found = { entries: [], existing: [], edited: [], disturbed: [], isUnrepeatable: false, isObserved };
+    this.found = { entries: [], existing: [], edited: [], disturbed: [], taken: [], isUnrepeatable: false, isObserved };
   }
 
   async #take(path: string, stat: Stat, isSure: boolean): Promise<void> {
@@ -120,18 +122,24 @@ class Collector {
     if (isDepfile || (isObserved ? write === "replace" : await this.#looksReplaced(path, stat, was, isSame))) {
       if (digest && !isSame && !isDepfile) await this.clearing.keepFormer(path, digest, size!);
       found.isUnrepeatable ||= !isObserved && !isDepfile;
-      return await this.#take(path, stat, true);
+      return await this.#take(path, stat, !!isObserved || !!isDepfile || this.outputs.names(path));
     }
     found.existing.push(path);
     if (!isSame) (isObserved && !write ? found.disturbed : found.edited).push(path);
+  }
+
+  /** Without observation. People do not work in a folder that a step has made, so there a second time settles it. */
+  #isPlainlyOwn(path: string): boolean {
+    const { outputs } = this;
+    const wasSure = this.clearing.wasSure(path);
+    return outputs.names(path) || wasSure || (wasSure === false && !!outputs.cache.ledger.get(parentOf(path)));
   }
 
   async sort(path: string, stat: Stat): Promise<void> {
     const { outputs, run: { before, writes, hasSucceeded } } = this;
     const [was, written] = [before[path], outputs.cache.ledger.get(path)];
     const isOwn = written && outputs.owns(path, written) && !outputs.isLinkedFolder(path);
-    const isSure = writes?.of(path) !== undefined ||
-      (hasSucceeded && (outputs.names(path) || this.clearing.wasUnsure(path)));
+    const isSure = writes?.of(path) !== undefined || (hasSucceeded && this.#isPlainlyOwn(path));
     if (this.run.node.edge && isOutside(path)) {
       // It lies among the sources, where flow removes nothing.
       this.found.existing.push(path);
@@ -144,7 +152,10 @@ class Collector {
       else if (!written) this.found.existing.push(path);
     } else if (isOwn) await this.#take(path, stat, isSure || (!!written.isSure && isUnwritten(stat, was[0])));
     else if (!written || outputs.isLinkedFolder(path)) await this.#sortUsersFile(path, stat, was);
-    else if (!isUnwritten(stat, was[0]) && (isSure || !writes?.isComplete)) await this.#take(path, stat, isSure);
+    else if (!isUnwritten(stat, was[0]) && (isSure || !writes?.isComplete)) {
+      this.found.taken.push([path, written.step]);
+      await this.#take(path, stat, isSure);
+    }
   }
 }
 
@@ -164,9 +175,13 @@ export async function collect(outputs: Outputs, clearing: Clearing, run: Run): P
     if (stat) await collector.sort(path, stat);
   }
   for (const [path, [, digest, size]] of Object.entries(run.before)) {
-    if (disk.stat(path)?.kind === "file") continue;
-    if (digest) await clearing.keepFormer(path, digest, size!);
-    else if (!disk.stat(path)) cache.ledger.delete(path);
+    const [stat, target] = [disk.stat(path), disk.follow(path)];
+    if (stat?.kind === "file") continue;
+    // What a link of the user's leads to can be written over too.
+    const isKept = target?.kind === "file" && await cache.digests.of(path, target) === digest;
+    const isRepositoryGone = !stat && path.endsWith("/.git") && !cache.ledger.get(path);
+    if ((digest && !isKept) || isRepositoryGone) await clearing.keepFormer(path, digest, size);
+    else if (!stat) cache.ledger.delete(path);
   }
   clearing.settle(collector.found.entries);
   return collector.found;

@@ -44,8 +44,9 @@ export async function snapshotOf(outputs: Outputs, copies: boolean): Promise<Sna
   for (const path of outputs.list()) {
     const stat = disk.stat(path);
     if (!stat) continue;
-    const isUsers = copies && stat.kind === "file" && !cache.ledger.get(path);
-    const file = isUsers ? await storeFile(cache, path, stat, fits(stat)).catch(() => undefined) : undefined;
+    const target = copies ? disk.follow(path) : undefined;
+    const isUsers = target?.kind === "file" && !cache.ledger.get(path);
+    const file = isUsers ? await storeFile(cache, path, target, fits(target)).catch(() => undefined) : undefined;
     snapshot[path] = file ? [signatureOf(stat), file.digest, file.size] : [signatureOf(stat)];
   }
   return snapshot;

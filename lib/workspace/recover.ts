@@ -23,8 +23,10 @@ export async function recoverKilled(cache: Cache, id: string, state: Running, wr
     if (isWritten && (!before[path] || cache.ledger.get(path)?.step === id)) claim(outputs, path);
   }
   using clearing = new Clearing(cache, cache.warn);
+  clearing.resume(state.copies);
+  clearing.settle([]);
   for (const [path, [signature, digest, size]] of Object.entries(before)) {
-    const stat = cache.disk.stat(path);
+    const stat = cache.disk.follow(path);
     if (!digest || (stat && signatureOf(stat) === signature) || (writes?.isComplete && !writes.of(path))) continue;
     if (stat?.kind !== "file" || await cache.digests.of(path, stat) !== digest) {
       await clearing.keepFormer(path, digest, size!);

@@ -39,7 +39,7 @@ export class Saved {
 
   constructor(readonly cache: Cache) {}
 
-  get folder(): string {
+  get #place(): string {
     const time = new Date().toISOString().replace(/:|\..*/g, "");
     return this.#folder ??= `${FOLDER}/${time}-${Deno.pid}-${++batches}`;
   }
@@ -52,7 +52,7 @@ export class Saved {
       const isTaken = (kind?: string) => kind !== undefined && (kind !== "folder" || at === parts.length - 1);
       while (isTaken(disk.statNow(`${folder}/${name}`)?.kind)) name += "~";
       return `${folder}/${name}`;
-    }, this.folder);
+    }, this.#place);
   }
 
   /** Takes a file or folder out of the project, and gives its new path. */
