@@ -308,7 +308,37 @@ test("check uses the project's settings, and knows the types of the carried modu
   includes((await p.flow("check")).out, "ok types");
   p.write({ "x.ts": exporting(1) });
   await p.refuses("check", "'length' does not exist");
+  p.edit("deno.json", "{", '{"exclude":["buildfile.ts"],');
+  await p.refuses("check", "'length' does not exist");
   assertEquals(p.has("deno.lock"), false);
+});
+
+test("the restart keeps the process and its descriptors, which signals and make's jobserver rely on", async (p) => {
+  p.build('step("f", () => console.log(Deno.pid, Deno.readTextFileSync("/dev/fd/7")))();', {
+    "deno.json": "{}",
+    in: "kept",
+  });
+  const [pid, line] = (await p.shell("echo $$; exec $FLOW run -s 7<in")).split("\n");
+  assertEquals(line, `${pid} kept`);
+});
+
+test("a module that is not text is in the key by its bytes", async (p) => {
+  // Its function `f` gives a number, which is written in two bytes from `low`.
+  const wasm = (low) =>
+    Uint8Array.of(...[0, 97, 115, 109, 1, 0, 0, 0], ...[1, 5, 1, 96, 0, 1, 127], ...[3, 2, 1, 0], ...[
+      7,
+      5,
+      1,
+      1,
+      102,
+      0,
+      0,
+    ], ...[10, 7, 1, 5, 0, 65, low, 1, 11]);
+  writeValue(p, { "value.ts": 'import { f } from "./f.wasm"; export const value = String(f());' });
+  for (const low of [128, 129]) {
+    p.write({ "f.wasm": wasm(low) });
+    await builds(p, String(low));
+  }
 });
 
 test("watch follows deno.json, from its first appearance and through faults", async (p) => {

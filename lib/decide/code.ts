@@ -92,7 +92,9 @@ export async function describeCode(disk: Disk, entries: readonly string[], loade
 
   const facts: Fact[] = [];
   for (const [path, source] of scan.sources) {
-    facts.push(["code", relative(disk.root, path), await sha256(source)]);
+    // As text, two WebAssembly modules or pictures can read the same.
+    const isBinary = source.includes("\uFFFD") && !CODE_FILE.test(path);
+    facts.push(["code", relative(disk.root, path), await sha256(isBinary ? Deno.readFileSync(path) : source)]);
   }
   for (const name of scan.packages) {
     facts.push(["package", name, REMOTE.test(name) && resolver?.registries.locked(name) || ""]);

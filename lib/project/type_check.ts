@@ -32,14 +32,16 @@ export async function checkTypes(modules: readonly string[]): Promise<TypeVerdic
   const deno = !Deno.build.standalone ? Deno.execPath() : isOnPath("deno") ? "deno" : undefined;
   if (!deno) return { uncheckedBecause: "there is no deno on PATH" };
   const folder = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "flow-" }));
-  const check = async (flags: readonly string[]) => {
-    const { success, stderr } = await new Deno.Command(deno, { args: ["check", "--quiet", ...flags, ...modules] })
-      .output();
-    const text = stripAnsiCode(decode(stderr)).replace(/file:\/\/[^\s:]+/g, displayPath).replace(
-      /\n+error: Type checking failed[^]*/,
-      "",
-    );
-    return success ? "" : text.trim() || "deno check failed";
+  const check = async (flags: readonly string[], files = modules): Promise<string> => {
+    const { success, stderr } = await new Deno.Command(deno, { args: ["check", ...flags, ...files] }).output();
+    const text = stripAnsiCode(decode(stderr));
+    // Deno passes over the files that deno.json excludes, but not over what another file imports.
+    if (files === modules && text.includes("No matching files")) {
+      Deno.writeTextFileSync(`${folder}/all.ts`, modules.map((path) => `import "${toFileUrl(path)}";`).join(""));
+      return await check(flags, [`${folder}/all.ts`]);
+    }
+    const errors = text.replace(/^(Check|Download|Initialize) .*\n|\n+error: Type checking failed[^]*/gm, "");
+    return success ? "" : errors.replace(/file:\/\/[^\s:]+/g, displayPath).trim() || "deno check failed";
   };
   try {
     const flags = writeTypes(folder, modules);
