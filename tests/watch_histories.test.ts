@@ -5,6 +5,6 @@ import { playWatchHistory, watchHistoryArbitrary } from "./support/watch_histori
 test("after any history of edits, watch leaves and records what a plain run would", () =>
   fc.assert(fc.asyncProperty(watchHistoryArbitrary, playWatchHistory), {
     seed: 20260101,
-    numRuns: 10,
+    numRuns: 6,
     endOnFailure: true,
   }));

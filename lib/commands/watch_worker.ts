@@ -1,5 +1,6 @@
 // A worker of `flow watch`: it loads the buildfile as `flow run` does, and runs it whenever the watch says so.
 import { dirname } from "@std/path";
+import { learnEdges } from "../decide/learned_edges.ts";
 import type { Task } from "../graph/task.ts";
 import type { Executor } from "../process/executor.ts";
 import { Interrupt } from "../process/interrupt.ts";
@@ -16,6 +17,7 @@ import { Services } from "../runners/services.ts";
 import { AHEAD_VARIABLE, type Ended, type Run, WORKER_VARIABLE } from "../watch/channel.ts";
 import { LoadRecord } from "../watch/load_record.ts";
 import { narrow } from "../watch/selection.ts";
+import { warmUp } from "../watch/warm_up.ts";
 import { WatchLink } from "../watch/watch_link.ts";
 import { declaredBy, foundBy, writtenBy } from "../watch/wishes.ts";
 import type { Invocation } from "./invocation.ts";
@@ -42,6 +44,7 @@ async function runRound(
   link: WatchLink,
   record: LoadRecord,
   order: Run,
+  isFirst: boolean,
 ) {
   const affected = order.affected && new Set(order.affected);
   const focus = affected && new Set(all.selected.filter(({ name }) => affected.has(name)));
@@ -72,7 +75,11 @@ async function runRound(
     isUnchanged: false,
   };
   let learned: Partial<Ended> = {};
+  let isUnchanged = false;
   const learn = (session: Session) => {
+    // Learning now spares the next round a look at every input.
+    isUnchanged = !all.plan.laters?.length && tasks.values().every(({ node }) => node.command) &&
+      all.plan.tasks.every(({ learned }) => learned.length === 0) && !learnEdges(session);
     const late = [...tasks.difference(new Set(all.selected))];
     learned = {
       found: [
@@ -86,14 +93,18 @@ async function runRound(
   using interrupt = new Interrupt();
   try {
     using reported = await openToWrite(invocation, project, affected ? narrow(all, affected) : all, {
-      session: { signal: interrupt.signal, services: new Services(link), focus, beforeClosing: learn },
+      session: {
+        signal: interrupt.signal,
+        services: new Services(link),
+        focus,
+        hasLearned: !isFirst,
+        beforeClosing: learn,
+      },
       listeners: [listener],
       wrap,
     });
     link.beginRound(order, reported.terminal.screen, () => interrupt.stop(), all);
     await runSelected(reported.session).finally(() => reported.session.cache.isOpen && learn(reported.session));
-    const isUnchanged = !all.plan.laters?.length &&
-      all.plan.tasks.every((task) => task.learned.length === 0 && (task.node.command || !tasks.has(task)));
     return { ...ended, ...learned, unfinished: [...unfinished].map(({ name }) => name), isUnchanged };
   } catch (error) {
     if (!interrupt.signal.aborted) report(error);
@@ -120,10 +131,13 @@ export async function work(invocation: Invocation): Promise<number> {
     declared: selected && declaredBy(selected, dirname(buildfile)),
     services: (selected ?? []).filter(({ node }) => node.command?.service).map(({ name }) => name),
   });
-  for (let order; (order = await link.nextOrder());) {
+  if (isAhead && selected) await warmUp(selected);
+  for (let order, round = 0; (order = await link.nextOrder()); round++) {
     release?.();
     const nothing: Ended = { type: "ended", since: 0, unfinished: [], serviceOutputs: [], isUnchanged: false };
-    link.send(loaded ? await runRound(invocation, loaded.project, loaded.work, link, record, order) : nothing);
+    link.send(
+      loaded ? await runRound(invocation, loaded.project, loaded.work, link, record, order, round === 0) : nothing,
+    );
   }
   return 0;
 }

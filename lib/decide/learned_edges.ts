@@ -25,10 +25,11 @@ function linkedInputsOf({ disk }: World, { node }: Task): readonly string[] {
   return linked ?? NONE;
 }
 
-/** Gives whether the plan has gained an edge. */
-export function learnEdges(world: World): boolean {
+/** Gives whether the plan has gained an edge. With `only`, no other step is looked at. */
+export function learnEdges(world: World, only?: ReadonlySet<Task>): boolean {
   if (!world.plan.tasks.some(({ node }) => node.outputs.length > 0)) return false;
   return addLearnedEdges(world.plan, (task) => {
+    if (only && !only.has(task)) return NONE;
     try {
       const discovered = discoveredPathsOf(world, task, (kind) => kind !== "existing");
       const linked = linkedInputsOf(world, task);

@@ -60,6 +60,8 @@ export interface SessionOptions {
   readonly executorFor?: (task: Task) => Executor;
   /** Steps that are known to have work. They get under way before the others are looked at. */
   readonly focus?: ReadonlySet<Task>;
+  /** The plan has learned its edges, and since then only the files of the steps in `focus` have changed. */
+  readonly hasLearned?: boolean;
   /** Steps that were asked for by name. A service among them is kept up. */
   readonly goals?: ReadonlySet<Task>;
   /** With false, the run does not stay for a service that nothing depends on. */
@@ -114,7 +116,7 @@ export class Session implements Decider, Host {
     this.captured = new Captured(this.disk, this.environment);
     this.recorder = new Recorder(this, options.remote);
     this.#select(options.selected);
-    if (learnEdges(this)) this.reselect();
+    if (learnEdges(this, options.hasLearned ? options.focus : undefined)) this.reselect();
   }
 
   #select(tasks: readonly Task[]): void {

@@ -4,6 +4,7 @@ import { Disk, type Entry } from "../disk/disk.ts";
 import { expand } from "../disk/expand.ts";
 import { signatureOf, type Stat } from "../disk/stat.ts";
 import { NONE, remember } from "../util/collections.ts";
+import { covers } from "../util/glob.ts";
 import { canonical, childOf, parentOf } from "../util/paths.ts";
 
 export interface Interest {
@@ -30,6 +31,10 @@ export interface Sighting {
   /** The paths that were asked about, with the folders around them and the targets of links. */
   readonly paths: Set<string>;
   readonly listed: Set<string>;
+}
+
+function textOf(own: Stat, led?: Stat): string {
+  return led ? `${signatureOf(own)} → ${signatureOf(led)}` : signatureOf(own);
 }
 
 /**
@@ -103,7 +108,7 @@ export class Look extends Disk {
   #contentOf(path: string): string | undefined {
     const own = this.stat(path);
     const led = own?.kind === "link" ? this.statOf(path) : undefined;
-    return own && [own, led].map((stat) => stat ? signatureOf(stat) : "").join();
+    return own && textOf(own, led);
   }
 
   #pathsOf({ kind, path, isGlob = false, excludes = NONE }: Interest): readonly string[] {
@@ -111,6 +116,17 @@ export class Look extends Disk {
     if (kind === "listing") return this.list(path).map(({ name }) => childOf(path, name));
     return this.#tolerating(() => expand(this, { path, isGlob }, excludes, kind === "input" ? "inputs" : "files")) ??
       [];
+  }
+
+  /**
+   * What a sighting would now find at one path, where that is sure to be all that an event there changes. This spares
+   * a large glob for a plain save. Otherwise it gives null.
+   */
+  only(path: string, { kind, isGlob, path: pattern }: Interest, { found, paths, listed }: Sighting) {
+    const stat = this.#tolerating(() => this.statNow(path));
+    if (listed.has(path) || (stat && stat.kind !== "file")) return null;
+    if (found.has(path)) return !stat ? null : kind === "matches" || kind === "listing" ? "" : textOf(stat);
+    return !paths.has(path) && (!stat || (isGlob && !covers(pattern, path))) ? undefined : null;
   }
 
   at(interest: Interest): Sighting {

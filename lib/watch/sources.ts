@@ -102,17 +102,28 @@ export class Sources {
     return this.#byPath.has(path) || this.#byListing.has(parentOf(path));
   }
 
-  #stirred(): Set<Followed> {
+  /** Takes in the events that are plain to see, and gives the interests that need a whole look. */
+  #takeEvents(look: Look): Set<Followed> {
     const paths = this.folders.take();
-    if (!paths) return new Set(this.#followed.values());
-    const near = (path: string) => [...this.#byPath.get(path) ?? [], ...this.#byListing.get(parentOf(path)) ?? []];
-    return new Set(paths.values().flatMap(near));
+    const unsure = new Set(paths ? [] : this.#followed.values());
+    for (const path of paths ?? []) {
+      for (const followed of new Set([...this.#byPath.get(path) ?? [], ...this.#byListing.get(parentOf(path)) ?? []])) {
+        const { interest, sighting } = followed;
+        const content = unsure.has(followed) ? null : look.only(path, interest, sighting);
+        if (content === null) unsure.add(followed);
+        else if (content !== undefined && content !== sighting.found.get(path)) {
+          sighting.found.set(path, content);
+          this.#note(followed, path, false);
+        }
+      }
+    }
+    return unsure;
   }
 
   /** What has changed since the last call. */
   takeChanges(): Change[] {
     const look = this.#newLook();
-    for (const followed of this.#stirred()) {
+    for (const followed of this.#takeEvents(look)) {
       const before = followed.sighting.found;
       this.#index(followed, false);
       const { found } = followed.sighting = look.at(followed.interest);

@@ -86,6 +86,11 @@ class Tracer {
 
 const idle: Tracer[] = [];
 
+/** Starts one before it is needed. */
+export function keepTracerReady(): void {
+  if (idle.length === 0) idle.push(new Tracer());
+}
+
 /** Runs a command under a tracer that is free, or under a new one. */
 export async function runTraced(request: Omit<Request, "mark">, listener: Listener): Promise<Outcome> {
   let tracer = idle.pop();
