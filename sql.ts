@@ -13,5 +13,13 @@ export { type Column, column } from "./lib/sql/column.ts";
 export { type Database, database } from "./lib/sql/database.ts";
 export type { Row } from "./lib/sql/driver.ts";
 export { type Names, type Script, type Sql, sql } from "./lib/sql/fragment.ts";
-export { addColumnsSql, createTableSql, mapToNewColumns, mapToNewTable } from "./lib/sql/steps.ts";
+export type { Work } from "./lib/sql/job.ts";
+export {
+  addColumns,
+  addColumnsSql,
+  createTable,
+  createTableSql,
+  mapToNewColumns,
+  mapToNewTable,
+} from "./lib/sql/steps.ts";
 export { type Table, table } from "./lib/sql/table.ts";

@@ -96,8 +96,8 @@ testBoth("marks and rows stay in step when either side is lost", async (p, db) =
   await p.runs(["copies"]);
   assertEquals(await db("SELECT count(*) FROM copies"), [[6]]);
   await p.flow("redo numbers --yes");
-  includes((await p.runs([])).err, "flow redo --from build:copies");
-  assertEquals(await db("SELECT count(*) FROM copies"), [[6]]);
+  assertEquals((await p.run()).err, "");
+  assertEquals([calls(p).length, await db("SELECT count(*) FROM copies")], [8, [[6]]]);
 });
 
 testBoth("ids that do not tell rows apart are refused", async (p, db, dialect) => {

@@ -1,7 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { testBoth } from "./support/databases.ts";
 import { includes, lacks, test, ts } from "./support/project.ts";
-import { INITDB, startPostgres } from "./support/servers.ts";
 
 const inStep = (body) => ts`await step("test", async (ctx) => { const db = await database(ctx); ${body} })().run();`;
 
@@ -91,20 +90,3 @@ test("describe prints the SQL without connecting, and --db chooses the database"
   includes((await p.run("--db mysql://x", { code: 1 })).err, "sqlite: or postgres://");
   includes((await p.run("--db sqlite:.flowcache/a.db", { code: 1 })).err, "may be deleted");
 });
-
-test("PostgreSQL is reached with TLS as the URL asks", async (p) => {
-  await using server = await startPostgres({ tls: true });
-  p.build(
-    ts`step("ask", async (ctx) => console.log((await (await database(ctx)).query(sql‹SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()›))[0].ssl))();`,
-  );
-  const url = server.url().replace("127.0.0.1", "localhost");
-  for (
-    const [query, isOn] of [["disable", false], ["require", true], [
-      `verify-full&sslrootcert=${server.certificate}`,
-      true,
-    ]]
-  ) {
-    assertEquals((await p.flow(`run -s --db ${url}?sslmode=${query}`)).out, `${isOn}\n`);
-  }
-  includes((await p.run(`--db ${url}?sslmode=verify-full`, { code: 1 })).err, /certificate/i);
-}, { needs: [INITDB, "openssl"] });

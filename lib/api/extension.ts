@@ -3,6 +3,8 @@ import { Setting } from "../graph/config.ts";
 import { userFrames } from "../util/places.ts";
 import { program } from "./program.ts";
 
+export { labelled } from "../runners/guard.ts";
+export { extensions, insideOf } from "../runners/inside.ts";
 export { decodeText } from "../util/text_files.ts";
 
 /** The `file:line` that called the function in which `site` was made, if that is the user's code. */

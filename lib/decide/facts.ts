@@ -80,6 +80,14 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
     seal: (_world, _task, name, sealer) => sealer.addFile(name),
     pathOf: (_root, name) => name,
   },
+  /** A table that a function step read or wrote through flow/sql. Its name is JSON that starts with the table's. */
+  table: {
+    letter: "t",
+    explain: ({ name, after }) => `the table ${JSON.parse(name)[0]} ${after ? "changed" : "is gone"}`,
+    current: async (world, task, name) => await world.versionOfTable?.(task, name) ?? "",
+    seal: (_world, _task, _name, sealer) => sealer.refuse(),
+    pathOf: () => undefined,
+  },
   /** Something that it read from its context. */
   setting: {
     letter: "s",

@@ -11,6 +11,7 @@ import { describeLiteral } from "./literals.ts";
 /** What a step may read of the project while it runs. Only what it does read counts towards its key. */
 export class Settings {
   #runArguments: RunArguments | undefined;
+  readonly #tables = new Map<Task, Map<string, string>>();
   readonly #read = new Map<Task, Set<string>>();
 
   constructor(readonly environment: Environment) {}
@@ -44,6 +45,11 @@ export class Settings {
     if (connection || name === "") return connection ?? {};
     const known = Object.keys(this.environment.connections);
     throw new FlowError(`flow.yaml has no connection named ${name}${didYouMean(name, known)}`);
+  }
+
+  /** The versions of the tables that a step has used in this run, by the names of their facts. */
+  tablesUsedBy(task: Task): Map<string, string> {
+    return remember(this.#tables, task, () => new Map<string, string>());
   }
 
   namesReadBy(task: Task): string[] {

@@ -19,6 +19,8 @@ export interface World {
   readonly values: Values;
   readonly settings: Settings;
   readonly captured: Captured;
+  /** Asks the database that a fact of the kind "table" names. */
+  versionOfTable?(task: Task, name: string): Promise<string | undefined>;
   /** Says each thing once in a run. */
   warn(task: Task | undefined, message: string): void;
 }

@@ -94,7 +94,12 @@ class Field {
 }
 
 function readConnection(field: Field): Config {
-  const connection = field.config();
+  // A url that was left blank must not let another database stand in.
+  const isBlank = isRecord(field.tree) && "url" in field.tree && field.tree.url === undefined;
+  const connection = {
+    ...field.config(),
+    ...isBlank && { url: new Setting("", "", `${SETTINGS_FILE}: ${field.path}.url`) },
+  };
   for (const [key, value] of Object.entries(connection)) {
     if (key === "url") addUrlSecret(new Field(value as Tree, `${field.path}.url`).setting()!.text);
     else if (value instanceof Setting && soundsSecret(key)) addSecret(value.text);

@@ -6,6 +6,7 @@ import { type Assessment, hasChangeInThePast } from "../decide/key.ts";
 import { outputsOf } from "../decide/world.ts";
 import type { Task } from "../graph/task.ts";
 import { Attempt } from "../runners/attempt.ts";
+import { extensions } from "../runners/inside.ts";
 import { type Ending, runnerOf } from "../runners/runner.ts";
 import { type Base, baseOf, type Snapshot } from "../store/states.ts";
 import { messageOf, StepError } from "../util/errors.ts";
@@ -139,6 +140,7 @@ class Execution {
           };
           isNoted = session.recorder.start(task, running);
           makeFolders(outputs);
+          if (node.policy.writes && extensions.beforeWriting) await attempt.call(extensions.beforeWriting);
           ending = await runnerOf(task).run(attempt);
         }
         await checkOutputs(session, task, outputs);

@@ -5,6 +5,7 @@ import type { Assessment } from "../decide/key.ts";
 import { summarize } from "../decide/seal.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
+import { extensions } from "../runners/inside.ts";
 import type { Origin } from "../store/origins.ts";
 import type { RemoteCache } from "../store/remote/remote_cache.ts";
 import type { Result } from "../store/result.ts";
@@ -62,7 +63,8 @@ export class Recorder {
       origins.save(ids.originOf(task));
       if (node.outputs.length === 0) this.#forgetFormerSelves(task);
     }
-    if (node.policy.writes) stamps.renew(writerOf(node), node.policy.writes);
+    const revision = extensions.keepsVersion?.(node.behavior) ? "/0" : "";
+    if (node.policy.writes) stamps.renew(writerOf(node), node.policy.writes, crypto.randomUUID() + revision);
     if (records.commit()) return true;
     if (!isWritable || !records.isOnDisk || !hadEffect) return false;
     throw new StepError(".flowcache cannot be written, so it would go on saying that this step is up to date");

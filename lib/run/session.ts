@@ -16,6 +16,7 @@ import { localExecutor } from "../process/local.ts";
 import { callHook } from "../runners/attempt.ts";
 import type { Listener } from "../runners/events.ts";
 import { currentActivity } from "../runners/guard.ts";
+import { extensions } from "../runners/inside.ts";
 import type { Host } from "../runners/host.ts";
 import type { Services } from "../runners/services.ts";
 import { Cache } from "../store/cache.ts";
@@ -159,6 +160,11 @@ export class Session implements Decider, Host {
     if (!await callHook(this, task, (ctx) => behavior.exists!(ctx, ...args))) return false;
     this.values.set(task, behavior.existing && await callHook(this, task, (ctx) => behavior.existing!(ctx, ...args)));
     return true;
+  }
+
+  /** A database that cannot be asked makes the step run, and say what is wrong. */
+  versionOfTable(task: Task, name: string): Promise<string | undefined> {
+    return callHook(this, task, (ctx) => extensions.versionOfTable?.(ctx, JSON.parse(name)[1])).catch(() => undefined);
   }
 
   warn(task: Task | undefined, message: string): void {

@@ -3,7 +3,8 @@ import type { Node } from "../graph/node.ts";
 import { closure, isTask, predecessorsOf, type Task } from "../graph/task.ts";
 import type { RunArguments } from "../decide/environment.ts";
 import type { Level, RunEvent } from "./events.ts";
-import { outsideSteps } from "./guard.ts";
+import { currentActivity, outsideSteps } from "./guard.ts";
+import { Inside, insides } from "./inside.ts";
 import { writerOf } from "../decide/ids.ts";
 import { stampOf } from "../decide/ingredients.ts";
 import { findInputs } from "../decide/inputs.ts";
@@ -69,7 +70,9 @@ function stampsFor(host: Host, task: Task): Record<string, string> {
 export function makeContext(host: Host, task: Task, signal: AbortSignal, defer: Context["defer"]): Context {
   const { settings } = host;
   const emit = (event: RunEvent) => outsideSteps(() => host.emit(event));
-  const log = (level: Level) => (message: string) => emit({ type: "log", task, level, message: String(message) });
+  const log = (level: Level) => (message: string) =>
+    emit({ type: "log", task, level, message: `${currentActivity()?.label?.() ?? ""}${String(message)}` });
+  insides.set(defer, new Inside(host, task));
   let announced: readonly string[] = [];
   let position = 0;
   const phases = new Phases(task, signal);

@@ -14,6 +14,8 @@ export interface Activity {
   readonly tenant: Tenant;
   /** Where the step was declared. */
   readonly scope: Scope;
+  /** What each line that it logs starts with. */
+  label?(): string;
   write(stream: Stream, bytes: Uint8Array): void;
   /** Something that it started has thrown, after it had returned. */
   failLate(cause: unknown): void;
@@ -37,6 +39,37 @@ export function currentActivity(): Activity | undefined {
 export function bindToStep(): ((work: () => void) => void) | undefined {
   const call = storage?.getStore();
   return call && ((work) => storage!.run(call, work));
+}
+
+/** A part of a step's work, whose lines start with a label. */
+class Labelled implements Call {
+  #activity: Activity | undefined;
+
+  constructor(readonly outer: Call, readonly describe: () => string) {}
+
+  fail(cause: unknown): void {
+    this.outer.fail(cause);
+  }
+
+  /** Made only when needed, since a step may have millions of parts. */
+  get activity(): Activity {
+    const label = () => this.describe().replace(/^.+/s, "[$&] ");
+    const isInLine = { stdout: false, stderr: false };
+    const write = (stream: Stream, bytes: Uint8Array) => {
+      for (let [start, end] = [0, 0]; start < bytes.length; start = end) {
+        end = bytes.indexOf(10, start) + 1 || bytes.length;
+        const prefix = encode(isInLine[stream] ? "" : label());
+        this.outer.activity.write(stream, Uint8Array.from([...prefix, ...bytes.subarray(start, end)]));
+        isInLine[stream] = bytes[end - 1] !== 10;
+      }
+    };
+    return this.#activity ??= { ...this.outer.activity, label, write };
+  }
+}
+
+/** Inside a step: every line that `work` logs, now or later, starts with what `describe` gives. */
+export function labelled<T>(describe: () => string, work: () => T): T {
+  return storage!.run(new Labelled(storage!.getStore()!, describe), work);
 }
 
 /** Runs flow's own printing, which must not be taken for the step's. */

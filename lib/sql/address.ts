@@ -16,8 +16,7 @@ export interface Address {
 
 /** Only the URL of something else, such as a web service, is plainly not. */
 function mayBeDatabase({ text }: ConnectionUrl): boolean {
-  return DATABASE_SCHEME.test(text) || !/^(\$\{\w+:?-)?[a-z][\w+.-]*:\/\//i.test(text) ||
-    DATABASE_SCHEME.test(text.replace(/^\$\{\w+:?-/, ""));
+  return DATABASE_SCHEME.test(text) || !/^[a-z][\w+.-]*:\/\//i.test(text);
 }
 
 /** An indented line with the URL's place in flow.yaml, found by following its keys down the file. */
@@ -42,7 +41,7 @@ function unusable(root: string, subject: string, url: ConnectionUrl | undefined)
     : url.text === ""
     ? "\nIt is empty. If it comes from a variable, give that a value."
     : url.text.includes("$")
-    ? '\nA variable is written "${NAME}", with the braces and nothing else in them.'
+    ? '\nA variable is written "${NAME}", with the braces.'
     : /^[^:=]+$/.test(url.text)
     ? `\nFor an SQLite file, write sqlite:${url.text}.`
     : "";

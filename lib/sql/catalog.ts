@@ -1,5 +1,6 @@
+// What a database says of its own tables.
 import type { Connection } from "./connection.ts";
-import type { Row } from "./driver.ts";
+import { mentions } from "./lexer.ts";
 import { quote, quoteTable, sqliteNameOf } from "./render.ts";
 import { exactTable, type Table } from "./table.ts";
 
@@ -10,10 +11,10 @@ export interface Relation {
   readonly text: string | null;
 }
 
-/** What a database says of its own tables. */
+const defaultSchemas = new WeakMap<Connection, unknown>();
+
 export class Catalog {
   readonly #isSqlite: boolean;
-  #defaults: Promise<Row[]> | undefined;
 
   constructor(readonly connection: Connection) {
     this.#isSqlite = connection.dialect === "sqlite";
@@ -30,6 +31,11 @@ export class Catalog {
   }
 
   async relation(table: Table): Promise<Relation | undefined> {
+    if (this.#isSqlite) {
+      // These are looked up by name, where sqlite_master is read from end to end. Only a plain table has an index.
+      if ((await this.indexes(table)).length > 0) return { kind: "TABLE", text: null };
+      if ((await this.columns(table).catch(() => undefined))?.length === 0) return undefined;
+    }
     return (await this.#ask<Relation>(
       table,
       `SELECT upper(type) AS kind, iif(rootpage = 0, sql, NULL) AS text FROM sqlite_master
@@ -43,8 +49,11 @@ export class Catalog {
   /** Gives whether another spelling means this table. */
   async matcherFor(table: Table): Promise<(other: Table) => boolean> {
     if (this.#isSqlite) return (other) => sqliteNameOf(other) === sqliteNameOf(table);
-    const [{ schema }] =
-      await (this.#defaults ??= this.connection.query("SELECT current_schema()::text AS schema")) as [Row];
+    if (!defaultSchemas.has(this.connection)) {
+      const [row] = await this.connection.query("SELECT current_schema()::text AS schema");
+      defaultSchemas.set(this.connection, row!.schema);
+    }
+    const schema = defaultSchemas.get(this.connection);
     return (other) => other.name === table.name && (other.schema ?? schema) === (table.schema ?? schema);
   }
 
@@ -115,9 +124,8 @@ export class Catalog {
   async viewsOn(table: Table, columns?: readonly string[]): Promise<Table[]> {
     if (this.#isSqlite) {
       const query = "SELECT name, sql AS text FROM sqlite_master WHERE type = 'view' AND name != $1";
-      const has = (text: string, name: string) => new RegExp(`(?<!\\w)${RegExp.escape(name)}(?!\\w)`, "i").test(text);
       return (await this.#ask<{ name: string; text: string }>(table, query, "")).filter(({ text }) =>
-        has(text, quoteTable(table, "sqlite")) && (columns?.some((name) => has(text, name)) ?? true)
+        mentions(text, quoteTable(table, "sqlite")) && (columns?.some((name) => mentions(text, name)) ?? true)
       ).map(({ name }) => exactTable({ name }));
     }
     const rows = await this.#ask<{ name: string; schema: string | null; column: string | null }>(

@@ -8,12 +8,13 @@ const POSTGRES_DEADLOCK = "40P01";
 interface Level {
   readonly outer?: Level;
   queue: Promise<unknown>;
+  readonly isInTransaction: boolean;
   isOver?: boolean;
 }
 
 /** A driver that concurrent work can share: nothing joins a transaction unless it was started from inside it. */
 export class Connection {
-  readonly #top: Level = { queue: Promise.resolve() };
+  readonly #top: Level = { queue: Promise.resolve(), isInTransaction: false };
   readonly #levels = new AsyncLocalStorage<Level>();
 
   constructor(readonly driver: Driver, readonly dialect: Dialect) {}
@@ -25,7 +26,7 @@ export class Connection {
   }
 
   get isInTransaction(): boolean {
-    return this.#level !== this.#top;
+    return this.#level.isInTransaction;
   }
 
   #inTurn<T>(work: (level: Level) => Promise<T>): Promise<T> {
@@ -33,6 +34,14 @@ export class Connection {
     const done = level.queue.then(() => work(level));
     level.queue = done.catch(() => {});
     return done;
+  }
+
+  /** Work of several statements, which nothing else at its level comes between. It is no transaction. */
+  exclusively<T>(work: () => Promise<T>): Promise<T> {
+    return this.#inTurn((outer) => {
+      const level: Level = { outer, queue: Promise.resolve(), isInTransaction: outer.isInTransaction };
+      return this.#levels.run(level, work).finally(() => level.isOver = true);
+    });
   }
 
   /** `text` has `$1` and so on for its values, in order. */
@@ -80,6 +89,15 @@ export class Connection {
     return this.#inTurn(() => this.driver.commit(changes, isQuick));
   }
 
+  /** Undoes a transaction that a step has begun with a statement of its own, and left open. */
+  endUsersTransaction(): Promise<void> {
+    return this.#inTurn(() => this.driver.rollBack());
+  }
+
+  sumOfHashes(table: string, columns: readonly string[]): Promise<string> {
+    return this.#inTurn(() => this.driver.sumOfHashes(table, columns));
+  }
+
   async snapshot(query: string): Promise<Snapshot> {
     const { total, next, close } = await this.#inTurn(() => this.driver.snapshot(query));
     return { total, next: (count) => this.#inTurn(() => next(count)), close: () => this.#inTurn(close) };
@@ -94,9 +112,9 @@ export class Connection {
       });
     }
     return this.#inTurn(async (outer) => {
-      const isNested = outer !== this.#top;
+      const isNested = outer.isInTransaction;
       await (isNested ? this.driver.script("SAVEPOINT flow") : this.driver.begin());
-      const level: Level = { outer, queue: Promise.resolve() };
+      const level: Level = { outer, queue: Promise.resolve(), isInTransaction: true };
       const windUp = async () => (await level.queue, level.isOver = true);
       try {
         const value = await this.#levels.run(level, work);

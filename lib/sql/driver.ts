@@ -47,6 +47,10 @@ export interface Driver {
   commit(changes: readonly Change[], isQuick: boolean): Promise<boolean>;
   /** Starts a transaction that writes, waiting for its turn where it must. */
   begin(): Promise<void>;
+  /** Does nothing outside a transaction. */
+  rollBack(): Promise<void>;
+  /** Of the rows of a table. The names are quoted already. */
+  sumOfHashes(table: string, columns: readonly string[]): Promise<string>;
   snapshot(query: string): Promise<Snapshot>;
   close(): Promise<void>;
 }

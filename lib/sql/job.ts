@@ -1,13 +1,28 @@
 // What a step is to do: as declared (a recipe), and as a run knows it (a job).
 import { type Context, FlowError } from "../../mod.ts";
+import { insideOf } from "../api/extension.ts";
 import { type Address, addressOf } from "./address.ts";
 import type { ColumnSpec } from "./column.ts";
+import type { Database } from "./database.ts";
 import type { Dialect, Row } from "./driver.ts";
 import { type Fragment, fragmentsOf, isSource, type Names, partsOf, type Script, sql } from "./fragment.ts";
-import { type Rendered, Renderer } from "./render.ts";
-import { asTable, isDeclared, isTable, Naming, type Table, table, titleOf } from "./table.ts";
+import { blanked, mentions as hasWord } from "./lexer.ts";
+import { lineages, type Wanted } from "./reads.ts";
+import { quoteTable, type Rendered, Renderer } from "./render.ts";
+import { asTable, isDeclared, isTable, isWritten, Naming, type Table, table, tableTitled, titleOf } from "./table.ts";
 
-/** What any of the four kinds of step is to do. */
+/** What the `fn` of `createTable` and `addColumns` is given. */
+export interface Work {
+  /** All that it does is a part of the step's transaction. */
+  db: Database;
+  /** The table that the step makes or changes. */
+  table: Table;
+  /** `sourceTable`, or else `table`. */
+  source: Table;
+  ctx: Context;
+}
+
+/** What any kind of step is to do. */
 export interface Recipe {
   readonly connection?: string;
   readonly onChange?: "warn" | "rebuild";
@@ -18,10 +33,12 @@ export interface Recipe {
   readonly makes: "table" | "view" | "columns";
   readonly columns: readonly ColumnSpec[];
   /** What makes the table or the columns. */
-  readonly structure: Script;
+  readonly structure?: Script;
   /** What follows that. */
   readonly script?: Script;
   readonly mapping?: Mapping;
+  /** In the place of SQL. */
+  readonly fn?: (work: Work) => unknown;
 }
 
 export interface Mapping {
@@ -98,7 +115,13 @@ export class Job {
   readonly script: Rendered[];
   readonly select: Rendered | undefined;
 
-  constructor(readonly recipe: Recipe, mentions: Mentions, readonly ctx: Context, args: readonly unknown[]) {
+  constructor(
+    readonly recipe: Recipe,
+    readonly mentions: Mentions,
+    readonly ctx: Context,
+    readonly args: readonly unknown[],
+    respelt?: ReadonlyMap<string, string>,
+  ) {
     const values = new Map(mentions.sources.map((source, at) => [source, args[at]]));
     ({ target: this.target, source: this.source } = tablesOf(recipe, ctx, (given) => values.get(given) ?? given));
     this.address = addressOf(ctx, recipe.connection);
@@ -111,7 +134,7 @@ export class Job {
     });
     const isOwn = (mentioned: Table) =>
       isDeclared(mentioned) && isTable(recipe.table) && titleOf(mentioned) === titleOf(recipe.table);
-    this.renderer = new Renderer(dialect, new Naming(ctx.profile));
+    this.renderer = new Renderer(dialect, new Naming(ctx.profile), respelt);
     this.renderer.step = {
       names,
       valueOf: (source) => values.get(source),
@@ -122,6 +145,64 @@ export class Job {
     [this.structure, this.script] = [render(fragments.structure), render(fragments.script)];
     this.select = recipe.mapping?.select &&
       this.renderer.renderOne(sql.join(fragments.select, ";") as Fragment, "select");
+  }
+
+  /** The same job with other quoted names for some tables. */
+  withNames(respelt: ReadonlyMap<string, string>): Job {
+    return new Job(this.recipe, this.mentions, this.ctx, this.args, respelt);
+  }
+
+  /** What it reads: the tables that it mentions or is given, what it `.reads()`, and what the steps that it takes write. */
+  wanted(): Wanted[] {
+    const { naming } = this.renderer;
+    const inside = insideOf(this.ctx);
+    const [{ reads, writes }, taken] = [inside, inside.writersTaken()];
+    const named = this.mentions.tables.filter((given) => !isWritten(given));
+    const given = [
+      ...named,
+      ...this.args.filter(isTable),
+      ...taken.flatMap(({ value }) => isTable(value) ? [value] : []),
+    ];
+    if (this.recipe.sourceTable !== undefined && !isTable(this.recipe.sourceTable)) given.push(this.source);
+    const wanted = given.flatMap((mentioned): Wanted[] => {
+      const { resource = titleOf(mentioned), location, added } = lineages.get(mentioned) ?? {};
+      if (location !== undefined && location !== this.address.location) return [{ resource }];
+      const isOwn = isTable(this.recipe.table) && isDeclared(mentioned) && resource === titleOf(this.recipe.table);
+      if (isOwn && !this.addedColumns) return [];
+      return [{ resource, table: naming.source(mentioned), added }];
+    });
+    const others = [...reads, ...taken.flatMap(({ writes, value }) => lineages.has(value as Table) ? [] : writes)]
+      .filter((resource) => !named.some((mentioned) => titleOf(mentioned) === resource));
+    const all = [...wanted, ...others.map((resource) => ({ resource, table: naming.source(tableTitled(resource)) }))];
+    // Its own writes to another table are no change to it.
+    return all.filter(({ resource }) => !writes.includes(resource) || resource === this.resource);
+  }
+
+  /** What other steps call its table. */
+  get resource(): string {
+    return lineages.get(this.target)?.resource ?? titleOf(isTable(this.recipe.table) ? this.recipe.table : this.target);
+  }
+
+  get #text(): string {
+    const expressions = this.recipe.columns.flatMap((column) => column.expression ? [this.expressionOf(column)] : []);
+    return [...[...this.script, ...this.select ? [this.select] : []].map(({ text }) => text), ...expressions].join(
+      "\n",
+    );
+  }
+
+  /** Whether its SQL names a table, as opposed to a view on it. */
+  mentionsTable(table: Table): boolean {
+    return this.#text.includes(quoteTable(table, this.address.dialect));
+  }
+
+  /** Whether it may use a column. A `*` is not taken to mean those that other steps add, unless `fn` names them. */
+  uses(column: string, isAdded: boolean): boolean {
+    const text = this.#text;
+    if (hasWord(text, column)) return true;
+    const { fn = this.recipe.mapping?.fn } = this.recipe;
+    const takesAll = !this.select ||
+      /(\bselect|\bdistinct|\ball|[,.)])\s*\*\s*(,|\)|from\b)|json\w*\s*\(\s*\w+\s*\)/i.test(blanked(text));
+    return takesAll && (!isAdded || (fn !== undefined && hasWord(String(fn), column)));
   }
 
   /** The names of the columns that it adds, or undefined if it makes its table. */

@@ -1,10 +1,12 @@
 // Sends the rows that a mapping selects through its `fn`.
 import { FlowError } from "../../mod.ts";
+import { labelled } from "../api/extension.ts";
 import type { Connection } from "./connection.ts";
 import type { Row, Snapshot, Value } from "./driver.ts";
-import { hasMarks, type Job, type Mapping } from "./job.ts";
+import type { Job, Mapping } from "./job.ts";
 import { Marking } from "./marking.ts";
 import { quote, quoteTable } from "./render.ts";
+import { cited } from "./script.ts";
 import { Batch, fieldOf, idOf, writerFor } from "./row_writers.ts";
 
 const POSITION = "flow_position";
@@ -29,8 +31,15 @@ function pendingQuery({ select, source, address: { dialect }, recipe: { mapping 
     WHERE NOT EXISTS (SELECT ${marked} AND (${idsOf("m")}) = (${idsOf("s")})) ORDER BY ${POSITION}`;
 }
 
+/** An error from a query that holds the select gets the select's place. */
+function citing<T>({ select }: Job, asking: Promise<T>): Promise<T> {
+  return asking.catch((error) => {
+    throw cited(error, select!);
+  });
+}
+
 export async function hasPendingRows(connection: Connection, job: Job): Promise<boolean> {
-  return (await connection.query(`SELECT 1 FROM (${pendingQuery(job)}\n) p LIMIT 1`)).length > 0;
+  return (await citing(job, connection.query(`SELECT 1 FROM (${pendingQuery(job)}\n) p LIMIT 1`))).length > 0;
 }
 
 function checkHasIds(row: Row | undefined, idFields: readonly string[]): void {
@@ -40,7 +49,7 @@ function checkHasIds(row: Row | undefined, idFields: readonly string[]): void {
 
 /** For a step with marks, whose start commits before its rows do: a fault in its select must cost it nothing. */
 export async function checkSelect(connection: Connection, job: Job): Promise<void> {
-  const [first] = await connection.query(`SELECT * FROM (${job.select!.literal}\n) s LIMIT 1`);
+  const [first] = await citing(job, connection.query(`SELECT * FROM (${job.select!.literal}\n) s LIMIT 1`));
   checkHasIds(first, job.recipe.mapping!.idFields);
   await checkIdsDiffer(connection, job);
 }
@@ -121,22 +130,33 @@ class Mapper {
     return values;
   }
 
-  /** Awaits only what is asynchronous, since a promise for each of millions of rows would double the time. */
   async #work(sink: Sink): Promise<void> {
+    for (let isMore = true; isMore;) {
+      const current = { ids: {} };
+      isMore = await labelled(() => describeIds(current.ids, this.#mapping), () => this.#workUnderLabel(sink, current));
+    }
+  }
+
+  /**
+   * Awaits only what is asynchronous, since a promise or a label for each of millions of rows would double the time. It
+   * stops after a row that was, which may yet log something. Gives whether there are more.
+   */
+  async #workUnderLabel(sink: Sink, current: { ids: Row }): Promise<boolean> {
     const { ctx } = this.job;
-    while (!this.#failure && !ctx.signal.aborted) {
+    for (let hasWaited = false; !hasWaited;) {
+      if (this.#failure || ctx.signal.aborted) return false;
       if (this.#at === this.#page.length) {
-        if (this.#isExhausted) return;
+        if (this.#isExhausted) return false;
         await (this.#loading ??= this.#loadPage());
         continue;
       }
       const row = this.#page[this.#at++]!;
       // A copy, since `fn` may change its row.
-      const ids = { ...row };
+      const ids = current.ids = { ...row };
       const target = sink.open(ids);
       try {
         let results = this.#mapping.fn(row, this.resources, ctx);
-        if (results instanceof Promise) results = await results;
+        if (results instanceof Promise) [results, hasWaited] = [await results, true];
         if (this.#isUpdate) results = [results];
         if (
           typeof results !== "object" || results === null ||
@@ -151,6 +171,7 @@ class Mapper {
             if (target.add(ids, this.valuesOf(result, ids))) await this.#flush(sink);
           }
         } else {
+          hasWaited = true;
           for await (const result of results as AsyncIterable<unknown>) {
             if (target.add(ids, this.valuesOf(result, ids))) await this.#flush(sink);
           }
@@ -162,6 +183,7 @@ class Mapper {
       this.#done++;
       if (performance.now() - this.#lastTurn > TURN_MS) await this.#takeTurn();
     }
+    return true;
   }
 
   #isReported(error: unknown): boolean {
@@ -197,15 +219,20 @@ class Mapper {
   }
 }
 
-/** Where the results of rows go. */
+/** Where the results of one row go. */
+interface Target {
+  /** Says whether it is time to `flush`. */
+  add(ids: Row, values: Value[]): boolean;
+  commit?(): Promise<void>;
+}
+
 interface Sink {
-  /** `add` says whether it is time to `flush`. */
-  open(ids: Row): { add(ids: Row, values: Value[]): boolean; commit?(): Promise<void> };
+  open(ids: Row): Target;
   flush(): Promise<void>;
 }
 
-function markingSink(connection: Connection, job: Job): Sink {
-  const marking = new Marking(connection, job);
+function markingSink(connection: Connection, job: Job, beforeFirstCommit: () => Promise<void>): Sink {
+  const marking = new Marking(connection, job, beforeFirstCommit);
   return {
     flush: () => Promise.resolve(),
     open(ids) {
@@ -225,8 +252,12 @@ function oneRow(): Snapshot {
 }
 
 /** Without marks it is to be called inside the step's transaction, and with them outside of any. */
-export async function mapRows(connection: Connection, job: Job): Promise<void> {
-  const snapshot = job.select ? await connection.snapshot(pendingQuery(job)) : oneRow();
+export async function mapRows(
+  connection: Connection,
+  job: Job,
+  beforeFirstCommit?: () => Promise<void>,
+): Promise<void> {
+  const snapshot = job.select ? await citing(job, connection.snapshot(pendingQuery(job))) : oneRow();
   const resources: Row = {};
   const stack = new AsyncDisposableStack();
   try {
@@ -236,7 +267,9 @@ export async function mapRows(connection: Connection, job: Job): Promise<void> {
     const mapper = new Mapper(job, snapshot, resources);
     const batch = new Batch<Row>(connection, writerFor(job), (ids, cause) => mapper.blame(ids, cause));
     await mapper.run(
-      hasMarks(job.recipe) ? markingSink(connection, job) : { open: () => batch, flush: () => batch.flush() },
+      beforeFirstCommit
+        ? markingSink(connection, job, beforeFirstCommit)
+        : { open: () => batch, flush: () => batch.flush() },
     );
   } catch (error) {
     await stack.disposeAsync().catch((second) => job.ctx.log.warn(`its context could not be disposed: ${second}`));

@@ -20,8 +20,9 @@ export class Marking {
   readonly #texts: { mark: string; markIfNew: string };
   #waiting: Finished[] = [];
   #isCommitting = false;
+  #hasStarted = false;
 
-  constructor(readonly connection: Connection, readonly job: Job) {
+  constructor(readonly connection: Connection, readonly job: Job, readonly beforeFirst: () => Promise<void>) {
     [this.#writer, this.#texts] = [writerFor(job), markTexts(job)];
   }
 
@@ -41,6 +42,13 @@ export class Marking {
       if (this.job.recipe.mapping!.concurrency > 1) await new Promise((resolve) => setImmediate(resolve));
       const rows = this.#waiting;
       this.#waiting = [];
+      try {
+        if (!this.#hasStarted) await this.beforeFirst();
+        this.#hasStarted = true;
+      } catch (error) {
+        for (const row of rows) row.committed.reject(error);
+        continue;
+      }
       const isDone = await this.#commitTogether(rows).catch(() => false);
       for (const row of rows) {
         if (isDone) row.committed.resolve();

@@ -1,17 +1,11 @@
+// Tells what flow has made from what merely has the same name, and drops only the former.
 import { FlowError } from "../../mod.ts";
-import type { Entry, Ledger, Possession } from "./ledger.ts";
+import { digestOf } from "./digests.ts";
+import { dropKeptRows, keepDoneRows } from "./kept.ts";
+import { type Entry, type Ledger, markColumnOf, type Possession } from "./ledger.ts";
 import { quote, quoteTable } from "./render.ts";
 import { type Table, titleOf } from "./table.ts";
 
-export async function digestOf(text: string): Promise<string> {
-  return new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text))).toHex();
-}
-
-function markColumnOf({ borrowedMark, columns }: Possession): string {
-  return borrowedMark ?? columns![0]!;
-}
-
-/** Tells what flow has made from what merely has the same name, and drops only the former. */
 export class Possessions {
   constructor(readonly ledger: Ledger) {}
 
@@ -42,15 +36,19 @@ export class Possessions {
     return typeof found === "string" && await digestOf(found) === text;
   }
 
+  /** The entry with the names that its tables have now. */
+  async afterRenames(entry: Entry, target: Table, source: Table): Promise<Entry> {
+    const follow = async (possession: Possession, table: Table) =>
+      await this.isHeld({ ...possession, table }) ? { ...possession, table } : possession;
+    return { ...entry, made: await follow(entry.made, target), mark: entry.mark && await follow(entry.mark, source) };
+  }
+
   /** The entry of the step whose marks are in a column. */
   async holderOfMark(table: Table, column: string): Promise<Entry | undefined> {
     const { catalog } = this.ledger;
     if ((await catalog.columnsAmong(table, [column])).length === 0) return undefined;
-    const isIt = await catalog.matcherFor(table);
-    for (const entry of await this.ledger.entries()) {
-      const { mark } = entry;
-      if (mark && isIt(mark.table) && markColumnOf(mark) === column && await this.isHeld(mark)) return entry;
-    }
+    const { marking, indexes } = await this.ledger.recordsOf(table);
+    return marking.find(({ mark }) => markColumnOf(mark!) === column && indexes.includes(mark!.marker!));
   }
 
   /** The columns that a table has gained since it was made, other than marks. */
@@ -123,7 +121,14 @@ export class Possessions {
       await this.#drop(entry.mark);
       await this.#clear(entry.mark);
     }
-    await this.#drop(entry.made);
+    await dropKeptRows(this.ledger, entry);
     await this.ledger.remove(entry);
+    if (!await this.isHeld(entry.made)) return;
+    const { table, columns } = entry.made;
+    await keepDoneRows(this.ledger, table);
+    await this.#drop(entry.made);
+    // What other steps have written into it has gone too.
+    const { written } = await this.ledger.recordsOf(table);
+    if (written && !columns) await this.ledger.remove(written);
   }
 }

@@ -189,6 +189,18 @@ export class PostgresDriver implements Driver {
     return this.script("BEGIN");
   }
 
+  rollBack(): Promise<void> {
+    // A bare ROLLBACK would put a warning in the server's log.
+    return this.script("BEGIN; ROLLBACK").catch(() => this.script("ROLLBACK"));
+  }
+
+  async sumOfHashes(table: string, columns: readonly string[]): Promise<string> {
+    const half = (side: string) => `sum(('x' || ${side}(hash, 16))::bit(64)::bigint)::text AS "${side}"`;
+    const text = `SELECT ${half("left")}, ${half("right")}
+      FROM (SELECT md5(ROW(${columns.join(", ")})::text) AS hash FROM ${table} OFFSET 0) hashes`;
+    return JSON.stringify(await this.query({ text, values: [] }));
+  }
+
   async snapshot(query: string): Promise<Snapshot> {
     const cursor = `flow_snapshot_${this.#snapshots++}`;
     // WITH HOLD has the server keep the rows, and let go of the tables, at the next commit.

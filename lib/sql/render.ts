@@ -132,7 +132,11 @@ export class Renderer {
   /** Inside a step: its names, the value of each source, and the table that a mention of its own stands for. */
   step: { names: Names; valueOf(source: unknown): unknown; ownTable(mentioned: Table): Table | undefined } | undefined;
 
-  constructor(readonly dialect: Dialect, readonly naming: Naming) {}
+  /** Each table that it has put into a statement, as it was given and as the profile spells it. */
+  readonly mentioned: { given: Table; table: Table }[] = [];
+
+  /** `respelt` has another quoted name to write in the place of some. */
+  constructor(readonly dialect: Dialect, readonly naming: Naming, readonly respelt?: ReadonlyMap<string, string>) {}
 
   render(fragment: Fragment): Rendered[] {
     const { dialect, naming, step } = this;
@@ -155,7 +159,9 @@ export class Renderer {
       if (isProduction(table) && BEFORE_A_WRITTEN_TABLE.test(codeOf(statements.at(-1)!.template, []))) {
         naming.writable(table, "written to");
       }
-      add(SLOT, { name: quoteTable(table, dialect) });
+      this.mentioned.push({ given: value, table });
+      const name = quoteTable(table, dialect);
+      add(SLOT, { name: this.respelt?.get(name) ?? name });
     };
     const addFragment = (inner: Fragment) => {
       for (const part of partsOf(inner)) {

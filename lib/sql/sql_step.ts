@@ -1,23 +1,39 @@
-import { type Context, input, Step } from "../../mod.ts";
+// An SQL step's life: whether it must run, running it, and undoing it.
+import { type Context, FlowError, input, Step } from "../../mod.ts";
+import { extensions, insideOf } from "../api/extension.ts";
 import { addressOf, isAbsent } from "./address.ts";
-import { connect } from "./pool.ts";
+import { trackingOf } from "./database.ts";
+import { digestOf } from "./digests.ts";
 import { isSource, sql } from "./fragment.ts";
 import { addedColumnsOf, hasMarks, Job, Mentions, type Recipe, tablesOf } from "./job.ts";
+import { keepDoneRows } from "./kept.ts";
 import { describePossession, type Entry, Ledger } from "./ledger.ts";
 import { checkSelect, hasPendingRows, mapRows } from "./mapper.ts";
+import { borrow, connect } from "./pool.ts";
 import { Possessions } from "./possessions.ts";
+import { lineages, stampOf } from "./reads.ts";
 import { redoCommandFor } from "./redo_command.ts";
+import { quote, quoteTable } from "./render.ts";
 import { describeWrite } from "./row_writers.ts";
-import { standingOf, startAfresh, type Upstream } from "./standing.ts";
-import { exactTable, isTable, type Table, titleOf } from "./table.ts";
+import { type Standing, standingOf } from "./standing.ts";
+import { carryOn, startAfresh } from "./start.ts";
+import { exactTable, isTable, isWritten, type Table, titleOf } from "./table.ts";
+import { ownResources, tablesWrittenBy } from "./writing.ts";
 
-/** Newest first. `ctx.stamps` names the steps before one, and this finds those among them that keep records. */
 const declared: SqlStep[] = [];
 
 const ATTEMPTS_IN_A_DEADLOCK = 10;
+/** Views on views would double the length of their stamps at each level. */
+const LONGEST_STAMP = 1000;
 
-function versionOf({ id, revision }: Entry): string {
-  return `${id}/${revision}`;
+/** What a rebuild of a step with marks would throw away. */
+async function lossOf({ connection }: Ledger, job: Job, { presence }: Standing): Promise<string> {
+  if (!hasMarks(job.recipe) || presence !== "all") return "";
+  const { target, addedColumns: columns, address: { dialect } } = job;
+  const counted = columns ? quote(columns[0]!, dialect) : "*";
+  const [row] = await connection.query(`SELECT count(${counted}) AS n FROM ${quoteTable(target, dialect)}`);
+  const rows = `${row!.n} row${row!.n === 1 ? "" : "s"}`;
+  return `, which drops ${columns ? `${columns.join(", ")} in ` : ""}${rows} of ${titleOf(target)}`;
 }
 
 /** A step that makes a table or columns. Its members are private, since a user's code gets it as a `Step`. */
@@ -28,16 +44,39 @@ class SqlStep extends Step<unknown[], Table> {
   readonly #declaredTable: Table | undefined;
   /** Its table as last worked out. */
   #target: Table | undefined;
+  #isAlways = false;
 
   constructor(recipe: Recipe, mentions: Mentions) {
     super(...mentions.sources);
     [this.#recipe, this.#mentions, this.#declaredTable] = [recipe, mentions, SqlStep.declaredTableOf(recipe.table)];
     const own = this.#declaredTable && titleOf(this.#declaredTable);
-    this.writes(...own ? [own] : [], ...(addedColumnsOf(recipe) ?? []).map((name) => `${own ?? ""}.${name}`));
-    this.reads(...mentions.tables.map(titleOf).filter((title) => title !== own || recipe.makes === "columns"));
+    const made = [...own ? [own] : [], ...(addedColumnsOf(recipe) ?? []).map((name) => `${own ?? ""}.${name}`)];
+    ownResources.set(this, made);
+    this.writes(...made, ...mentions.tables.filter(isWritten).map(titleOf));
+    const named = mentions.tables.filter((mentioned) => !isWritten(mentioned)).map(titleOf);
+    this.reads(...named.filter((title) => title !== own || recipe.makes === "columns"));
     // Only so that `flow watch` follows the files: whether it must run is for the database to say.
-    if (mentions.files.length > 0) this.inputs(mentions.files.map(input)).always();
-    declared.unshift(this);
+    if (mentions.files.length > 0) this.inputs(mentions.files.map(input));
+    super.always();
+    declared.push(this);
+  }
+
+  override always(): this {
+    this.#isAlways = true;
+    return this;
+  }
+
+  /** A command, or a function with a driver of its own, gives no notice of its first write. */
+  static async keepMarksFrom(ctx: Context): Promise<void> {
+    const { step: writer, writes } = insideOf(ctx);
+    for (const step of ownResources.has(writer) ? [] : declared) {
+      const { sourceTable, table, connection } = step.#recipe;
+      const source = hasMarks(step.#recipe) && SqlStep.declaredTableOf(sourceTable ?? table);
+      const target = source && writes.includes(titleOf(source)) && tablesWrittenBy(ctx).get(titleOf(source));
+      if (!target || isAbsent(addressOf(ctx, connection))) continue;
+      const ledger = new Ledger(await connect(ctx, addressOf(ctx, connection)));
+      await ledger.connection.transaction(() => ledger.lock(target).then(() => keepDoneRows(ledger, target)));
+    }
   }
 
   static declaredTableOf(given: unknown): Table | undefined {
@@ -59,38 +98,12 @@ class SqlStep extends Step<unknown[], Table> {
   }
 
   /**
-   * A step that keeps records goes by them, so deleting `.flowcache` outdates nothing. One with marks minds only what
-   * has started from nothing again, since it takes new rows as they come.
-   */
-  async #upstream(ctx: Context): Promise<Upstream> {
-    const found = new Map<string, { name: string; version: string }>();
-    const isResumable = hasMarks(this.#recipe);
-    const read = new Map<string, { ledger: Ledger; all: Entry[] }>();
-    for (const [name, stamp] of this.#recipe.makes === "view" ? [] : Object.entries(ctx.stamps)) {
-      const step = declared.find((other) => other.name === name);
-      if (!step && !isResumable) found.set(name, { name, version: stamp });
-      const target = step && step.#knownTarget(ctx);
-      if (!target) continue;
-      const address = addressOf(ctx, step.#recipe.connection);
-      const columns = addedColumnsOf(step.#recipe);
-      if (!read.has(address.location) && !isAbsent(address)) {
-        const ledger = new Ledger(await connect(ctx, address));
-        read.set(address.location, { ledger, all: await ledger.entries() });
-      }
-      const { ledger, all } = read.get(address.location) ?? {};
-      const entries = await ledger?.entriesFor(target, columns, all) ?? [];
-      const version = entries.map((entry) => isResumable ? entry.id : versionOf(entry)).join(" ");
-      found.set(JSON.stringify([step.#recipe.connection, titleOf(target), columns?.[0]]), { name, version });
-    }
-    return found;
-  }
-
-  /**
    * Whether a change is to rebuild the step unasked. It is not, if its table has gained columns that hold someone's
    * work: the user's own, or those of a mapping that does not say "rebuild" itself.
    */
-  async #mayRebuild(ctx: Context, ledger: Ledger, { made }: Entry): Promise<boolean> {
-    if (this.#recipe.onChange !== "rebuild") return false;
+  async #mayRebuild({ ctx, target }: Job, ledger: Ledger, entry: Entry): Promise<boolean> {
+    if (this.#recipe.onChange !== "rebuild" && (!this.#isAlways || hasMarks(this.#recipe))) return false;
+    const made = { ...entry.made, table: target };
     const isIt = await ledger.catalog.matcherFor(made.table);
     const isMadeAgain = (name: string) =>
       declared.some((step) => {
@@ -108,9 +121,30 @@ class SqlStep extends Step<unknown[], Table> {
     return columns.length === 0;
   }
 
+  async #standing(ledger: Ledger, job: Job): Promise<Standing> {
+    const standing = await standingOf(ledger, job);
+    const isDue = this.#isAlways && standing.entry && !standing.change;
+    return isDue ? { ...standing, change: "always() has made it stale" } : standing;
+  }
+
   /** The database says whether the data has changed, since another checkout may have run the step. */
-  #stamp(ctx: Context, entry: Entry): void {
-    ctx.setStamp([versionOf(entry), ...this.#recipe.makes === "view" ? Object.values(ctx.stamps) : []].join(" "));
+  async #stamp(ctx: Context, entry: Entry): Promise<void> {
+    if (this.#recipe.makes !== "view") return ctx.setStamp(stampOf(entry));
+    const direct = insideOf(ctx).writersBefore().map(({ stamp }) => stamp).join(" ");
+    const isLong = direct.length > LONGEST_STAMP || direct.includes("#");
+    ctx.setStamp([stampOf(entry), ...isLong ? [`#${await digestOf(direct)}`] : Object.values(ctx.stamps)].join(" "));
+  }
+
+  /** Its table, with what a step that takes it must know. */
+  #valueOf(ctx: Context, target: Table): Table {
+    const value = exactTable(target);
+    const before = lineages.get(target);
+    lineages.set(value, {
+      resource: before?.resource ?? titleOf(this.#declaredTable ?? target),
+      location: addressOf(ctx, this.#recipe.connection).location,
+      added: [...before?.added ?? [], ...addedColumnsOf(this.#recipe) ?? []],
+    });
+    return value;
   }
 
   override setup(ctx: Context): void {
@@ -121,66 +155,109 @@ class SqlStep extends Step<unknown[], Table> {
 
   override async exists(ctx: Context, ...args: unknown[]): Promise<boolean> {
     const job = this.#job(ctx, args);
-    if (await isAbsent(job.address)) return false;
-    const ledger = new Ledger(await connect(ctx, job.address));
-    const { entry, presence, change, isStuck } = await standingOf(ledger, job, await this.#upstream(ctx));
+    if (isAbsent(job.address)) return false;
+    const ledger = new Ledger(await borrow(ctx, job.address));
+    const standing = await this.#standing(ledger, job);
+    const { entry, presence, change, kept, isStuck, isHalfDone } = standing;
     const isResumable = hasMarks(this.#recipe);
-    if (!entry && (presence !== "all" || isResumable)) return false;
     if (!entry) {
+      if (presence !== "all" || isResumable) return false;
+      const what = describePossession({ table: job.target, columns: job.addedColumns });
+      ctx.log.warn(`flow did not make ${what}, and uses it as it is`);
+      return true;
+    }
+    if (isHalfDone || (change && await this.#mayRebuild(job, ledger, entry))) return false;
+    if (change) {
       ctx.log.warn(
-        `flow did not make ${
-          describePossession({ table: job.target, columns: job.addedColumns })
-        }, and uses it as it is`,
+        `${change} since it ran. To rebuild it${await lossOf(ledger, job, standing)}: ${redoCommandFor(ctx)}`,
       );
     }
-    if (change && await this.#mayRebuild(ctx, ledger, entry!)) return false;
-    if (change) ctx.log.warn(`${change} since it ran. To rebuild it: ${redoCommandFor(ctx)}`);
-    if (entry) this.#stamp(ctx, entry);
-    return !isResumable || isStuck || !await hasPendingRows(ledger.connection, job);
+    await this.#stamp(ctx, entry);
+    if (isResumable && !isStuck && (kept || await hasPendingRows(ledger.connection, job))) return false;
+    if (!change && !standing.basis.isAsRecorded(entry) && !insideOf(ctx).isOnlyLooking) {
+      await this.#renewRecord(ledger, job, standing);
+    }
+    return true;
+  }
+
+  /** So that the next run need not compare rows again, or follow a rename. A role that may only read goes without. */
+  async #renewRecord(ledger: Ledger, job: Job, standing: Standing): Promise<void> {
+    try {
+      await ledger.setUp();
+      await ledger.connection.transaction(() => carryOn(ledger, job, standing));
+    } catch (error) {
+      job.ctx.log.debug(`its record could not be renewed: ${(error as Error).message}`);
+    }
+  }
+
+  #tablesFor(ctx: Context, args: readonly unknown[]): { target: Table; source: Table } {
+    return tablesOf(this.#recipe, ctx, (given) => args[this.#mentions.sources.indexOf(given)] ?? given);
   }
 
   override existing(ctx: Context, ...args: unknown[]): Table {
-    const resolve = (given: unknown) => args[this.#mentions.sources.indexOf(given)] ?? given;
-    return this.#target = tablesOf(this.#recipe, ctx, resolve).target;
+    return this.#valueOf(ctx, this.#target = this.#tablesFor(ctx, args).target);
+  }
+
+  /** The transaction that a step starts with, which for one without marks is all of it. */
+  async #start(ledger: Ledger, job: Job): Promise<Entry> {
+    const { ctx } = job;
+    const standing = await this.#standing(ledger, job);
+    const { change, isHalfDone } = standing;
+    const isRebuilt = change !== undefined && await this.#mayRebuild(job, ledger, standing.entry!);
+    const loss = change && await lossOf(ledger, job, standing);
+    if (isRebuilt) ctx.log[loss ? "warn" : "info"](`${change}, so it is rebuilt${loss}`);
+    else if (isHalfDone) {
+      throw new FlowError(
+        `it cannot go on, since ${standing.changeOfRows ?? change}\nTo rebuild it${loss}: ${redoCommandFor(ctx)}`,
+      );
+    }
+    const isNew = isRebuilt || !standing.entry;
+    const entry = await (isNew ? startAfresh : carryOn)(ledger, job, standing);
+    if (hasMarks(this.#recipe)) await checkSelect(ledger.connection, job);
+    else if (this.#recipe.mapping && isNew) await mapRows(ledger.connection, job);
+    ctx.signal.throwIfAborted();
+    return entry;
+  }
+
+  /** Maps the rows that have no mark, between two revisions of the entry. */
+  async #resume(ledger: Ledger, job: Job, entry: Entry): Promise<Entry> {
+    const advance = (isUnderWay: boolean) =>
+      ledger.connection.transaction(async () => {
+        const current = await ledger.reload(entry);
+        if (!current) throw new FlowError("another run has rebuilt or deleted it meanwhile\nRun it again.");
+        await ledger.save(entry = { ...current, revision: current.revision + 1, isUnderWay });
+      });
+    await mapRows(ledger.connection, job, () => advance(true));
+    if (entry.isUnderWay) await advance(false);
+    return entry;
   }
 
   async execute(ctx: Context, ...args: unknown[]): Promise<Table> {
     const job = this.#job(ctx, args);
-    const { mapping } = this.#recipe;
+    const { mapping, fn, connection } = this.#recipe;
     const isResumable = hasMarks(this.#recipe);
-    const connection = await connect(ctx, job.address);
-    const ledger = new Ledger(connection);
-    await ledger.setUp(job.target.schema);
-    const upstream = await this.#upstream(ctx);
-    const start = async () => {
-      const standing = await standingOf(ledger, job, upstream);
-      const isRebuilt = standing.change !== undefined && await this.#mayRebuild(ctx, ledger, standing.entry!);
-      if (isRebuilt) ctx.log.info(`${standing.change}, so it is rebuilt`);
-      const kept = isRebuilt ? undefined : standing.entry;
-      const entry = kept ?? await startAfresh(ledger, job, standing, upstream);
-      if (isResumable) await checkSelect(connection, job);
-      else if (mapping && !kept) await mapRows(connection, job);
-      ctx.signal.throwIfAborted();
-      return entry;
-    };
+    const { ledger, writing } = trackingOf(ctx, await connect(ctx, job.address), connection);
+    await ledger.setUp();
+    for (const { given, table } of job.renderer.mentioned) if (isWritten(given)) await ledger.makeSchemaOf(table);
+    await ledger.makeSchemaOf(job.target);
+    await writing.begin([...job.structure, ...job.script].map(({ text }) => text));
     // A user's `fn` may have done more than the database can undo.
-    let entry = await connection.transaction(start, mapping && !isResumable ? 1 : ATTEMPTS_IN_A_DEADLOCK);
-    const advanced = { ...entry, revision: entry.revision + 1 };
-    if (isResumable) await ledger.save(entry = advanced).then(() => mapRows(connection, job));
-    this.#stamp(ctx, entry);
-    return job.target;
+    const attempts = fn || (mapping && !isResumable) ? 1 : ATTEMPTS_IN_A_DEADLOCK;
+    const entry = await ledger.connection.transaction(() => this.#start(ledger, job), attempts);
+    await this.#stamp(ctx, isResumable ? await this.#resume(ledger, job, entry) : entry);
+    return this.#valueOf(ctx, job.target);
   }
 
   override async delete(ctx: Context, ...args: unknown[]): Promise<void> {
-    const [address, table, columns] = [
-      addressOf(ctx, this.#recipe.connection),
-      this.existing(ctx, ...args),
-      addedColumnsOf(this.#recipe),
-    ];
-    if (await isAbsent(address)) return;
+    const { target: table, source } = this.#tablesFor(ctx, args);
+    const [address, columns] = [addressOf(ctx, this.#recipe.connection), addedColumnsOf(this.#recipe)];
+    if (isAbsent(address)) return;
     const ledger = new Ledger(await connect(ctx, address));
     await ledger.connection.transaction(async () => {
-      for (const entry of await ledger.entriesFor(table, columns)) await new Possessions(ledger).undo(entry);
+      const possessions = new Possessions(ledger);
+      for (const entry of await ledger.entriesFor(table, columns)) {
+        await possessions.undo(await possessions.afterRenames(entry, table, source));
+      }
     });
     const left = columns && await ledger.catalog.columnsAmong(table, columns);
     if (left ? left.length > 0 : await ledger.catalog.relation(table)) {
@@ -209,6 +286,9 @@ class SqlStep extends Step<unknown[], Table> {
     );
   }
 }
+
+extensions.beforeWriting = SqlStep.keepMarksFrom;
+extensions.keepsVersion = (step) => ownResources.has(step);
 
 /** A step is named after its class by default, so each gets a class with the name of what it makes. */
 export function declareStep(recipe: Recipe): Step<[], Table> {

@@ -5,6 +5,8 @@ import type { Change, Driver, Failure, Row, Snapshot, Statement, Value } from ".
 import { narrowed, parseDate, parseJson } from "./values.ts";
 
 const SAY_WAITING_AFTER_MS = 3000;
+const BEGIN: Statement = { text: "BEGIN IMMEDIATE", values: [] };
+const COMMIT: Statement = { text: "COMMIT", values: [] };
 
 type Decoder = (value: unknown) => unknown;
 
@@ -114,10 +116,15 @@ export class SqliteDriver implements Driver {
   }
 
   async commit(changes: readonly Change[]): Promise<boolean> {
-    await this.begin();
+    if (!this.#isSetUpToWrite) await this.#setUpToWrite();
+    return await this.#patiently(() => this.#commit(changes));
+  }
+
+  #commit(changes: readonly Change[]): boolean {
+    this.#run(BEGIN, true);
     try {
       const isWhole = changes.every((change) => this.#run(change, true) === 1 || !change.isOfOneRow);
-      if (isWhole) this.#database.exec("COMMIT");
+      if (isWhole) this.#run(COMMIT, true);
       return isWhole;
     } finally {
       if (this.#database.isTransaction) this.#database.exec("ROLLBACK");
@@ -128,11 +135,33 @@ export class SqliteDriver implements Driver {
     return this.#patiently(() => this.#database.exec(text));
   }
 
-  async begin(): Promise<void> {
-    // With a write-ahead log, readers wait for no one, and a commit outlives the process without an fsync.
-    if (!this.#isSetUpToWrite) await this.script("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
+  /** With a write-ahead log, readers wait for no one, and a commit outlives the process without an fsync. */
+  async #setUpToWrite(): Promise<void> {
+    await this.script("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL");
     this.#isSetUpToWrite = true;
-    await this.script("BEGIN IMMEDIATE");
+  }
+
+  async begin(): Promise<void> {
+    if (!this.#isSetUpToWrite) await this.#setUpToWrite();
+    await this.run(BEGIN, true);
+  }
+
+  async rollBack(): Promise<void> {
+    if (this.#database.isTransaction) await this.script("ROLLBACK");
+  }
+
+  async sumOfHashes(table: string, columns: readonly string[]): Promise<string> {
+    const { hash } = await import("node:crypto");
+    const line = `concat_ws(',', '', ${columns.map((name) => `quote(${name})`).join(", ") || "''"})`;
+    return await this.#patiently(() => {
+      const sums = new Uint32Array(4);
+      const statement = this.#database.prepare(`SELECT ${line} AS line FROM ${table}`);
+      for (const row of statement.iterate()) {
+        const digest = hash("sha256", row.line as string, "hex");
+        for (let at = 0; at < sums.length; at++) sums[at]! += parseInt(digest.slice(at * 8, at * 8 + 8), 16);
+      }
+      return sums.join();
+    });
   }
 
   async snapshot(query: string): Promise<Snapshot> {

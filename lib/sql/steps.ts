@@ -1,8 +1,9 @@
+// The kinds of SQL step, as a buildfile declares them.
 import { type Context, FlowError, type Resolves, type Step } from "../../mod.ts";
 import { asColumns, type Column, ColumnSpec } from "./column.ts";
 import type { Row } from "./driver.ts";
-import { asFragment, fragmentsOf, isSource, type Script, type Sql, sql } from "./fragment.ts";
-import type { Mapping, Recipe } from "./job.ts";
+import { asFragment, fragmentsOf, isSource, type Names, type Script, type Sql, sql } from "./fragment.ts";
+import type { Mapping, Recipe, Work } from "./job.ts";
 import { declareStep } from "./sql_step.ts";
 import { checkIdentifier, isTable, type Table } from "./table.ts";
 
@@ -67,6 +68,14 @@ function addingColumns(
   return { connection, onChange, table, makes: "columns", columns, structure };
 }
 
+/** Gives the columns that have SQL values those values. */
+function filling(columns: readonly ColumnSpec[]): (names: Names) => Sql[] {
+  const changes = columns.flatMap(({ name, expression }) =>
+    expression ? [sql`${sql.identifier(name)} = (${expression})`] : []
+  );
+  return (names) => changes.length > 0 ? [sql`UPDATE ${names.table} SET ${sql.join(changes)}`] : [];
+}
+
 /** One or more statements make a table or view. */
 export function createTableSql(options: Common & { table: Table; sql: Script; view?: boolean }): TableStep {
   const { connection, onChange, table } = options;
@@ -86,14 +95,32 @@ export function addColumnsSql(
   options: Common & { table: Resolves<Table>; columns: readonly Column[]; sql?: Script },
 ): TableStep {
   const columns = asColumns(options.columns, "addColumnsSql()");
-  const changes = columns.flatMap(({ name, expression }) =>
-    expression ? [sql`${sql.identifier(name)} = (${expression})`] : []
-  );
-  const script: Script = (names) => [
-    ...changes.length > 0 ? [sql`UPDATE ${names.table} SET ${sql.join(changes)}`] : [],
-    ...fragmentsOf(options.sql, names),
-  ];
+  const script: Script = (names) => [...filling(columns)(names), ...fragmentsOf(options.sql, names)];
   return declare("addColumnsSql", { ...addingColumns(options, columns), script });
+}
+
+/**
+ * A function makes a table, in one transaction.
+ *
+ * ```ts
+ * createTable({ table: table("people"), fn: ({ db, table }) => db.load(table, readCsv("people.csv")) }).inputs("people.csv");
+ * ```
+ */
+export function createTable(
+  options: Common & { table: Table; sourceTable?: Resolves<Table>; fn: (work: Work) => unknown },
+): TableStep {
+  const { connection, onChange, table, sourceTable, fn } = options;
+  demand(typeof fn === "function", "createTable", "a function as its fn");
+  return declare("createTable", { connection, onChange, table, sourceTable, makes: "table", columns: [], fn });
+}
+
+/** Adds columns to a table, and fills them with their own SQL values and then with a function, in one transaction. */
+export function addColumns(
+  options: Common & { table: Resolves<Table>; columns: readonly Column[]; fn: (work: Work) => unknown },
+): TableStep {
+  const columns = asColumns(options.columns, "addColumns()");
+  demand(typeof options.fn === "function", "addColumns", "a function as its fn");
+  return declare("addColumns", { ...addingColumns(options, columns), script: filling(columns), fn: options.fn });
 }
 
 /** Each selected row goes through `fn`, which yields any number of rows for a new table. With no `select`, it runs once. */

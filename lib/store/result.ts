@@ -25,7 +25,16 @@ export type FactKind =
   | DiscoveredKind;
 
 /** Known only once the step has run. decide/facts.ts says what each kind is. */
-export const DISCOVERED_KINDS = ["depfile", "existing", "setting", "module", "program", "read", "time"] as const;
+export const DISCOVERED_KINDS = [
+  "depfile",
+  "existing",
+  "setting",
+  "module",
+  "program",
+  "read",
+  "time",
+  "table",
+] as const;
 export type DiscoveredKind = typeof DISCOVERED_KINDS[number];
 
 /** One thing that a step's result depends on. What may be secret or long is there as a digest. */

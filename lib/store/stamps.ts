@@ -42,7 +42,11 @@ export class Stamps {
   }
 
   /** The stamps of all that have ever written a resource here, in this run or not. */
+  listOf(resource: string): string[] {
+    return [...this.#writersOf(storable(resource)).values()].sort();
+  }
+
   ofResource(resource: string): string {
-    return [...this.#writersOf(storable(resource)).values()].sort().join(" ");
+    return this.listOf(resource).join(" ");
   }
 }

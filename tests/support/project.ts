@@ -14,7 +14,7 @@ export const IS_BINARY = Deno.statSync(FLOW).size > 1e6;
 const IMPORTS =
   'import { args, CycleError, depfile, FlowError, glob, graph, input, later, output, outputOf, param, sh, Step, step, StepFailedError, words } from "flow";';
 const SQL_IMPORTS =
-  'import { addColumnsSql, column, createTableSql, database, mapToNewColumns, mapToNewTable, sql, table } from "flow/sql";';
+  'import { addColumns, addColumnsSql, column, createTable, createTableSql, database, mapToNewColumns, mapToNewTable, sql, table } from "flow/sql";';
 
 export function isAlive(pid) {
   const { stdout } = new Deno.Command("ps", { args: ["-o", "state=", "-p", String(pid).trim()] }).outputSync();

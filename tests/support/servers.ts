@@ -33,7 +33,8 @@ function postgresFolder() {
 
 export const INITDB = `${postgresFolder()}initdb`;
 
-export async function startPostgres({ tls = false, durable = false } = {}) {
+/** With `tls`, its folder has ca.crt, and client.crt and client.key for the user `known`. `access` is pg_hba.conf. */
+export async function startPostgres({ tls = false, durable = false, access = [] as string[] } = {}) {
   const [dir, port] = [scratch(), freePort()];
   // PostgreSQL refuses to run as root.
   const owner: RunningOptions = Deno.uid() === 0 ? { uid: 65534, gid: 65534, cwd: dir } : { cwd: dir };
@@ -41,14 +42,16 @@ export async function startPostgres({ tls = false, durable = false } = {}) {
   await finish(INITDB, ["-D", "data", "-U", "flow", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"], owner);
   const settings = ["listen_addresses=127.0.0.1", `port=${port}`, "unix_socket_directories=", `fsync=${durable}`];
   if (tls) {
-    const request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -addext subjectAltName=DNS:localhost";
-    await finish(
-      "openssl",
-      `${request} -addext basicConstraints=CA:FALSE -keyout data/server.key -out data/server.crt`.split(" "),
-      owner,
+    const request = (rest: string) => finish("openssl", `req -x509 -newkey rsa:2048 -nodes ${rest}`.split(" "), owner);
+    const signed = "-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE";
+    await request("-subj /CN=Ours -keyout ca.key -out ca.crt");
+    await request(
+      `${signed} -subj /CN=localhost -addext subjectAltName=DNS:localhost -keyout data/server.key -out data/server.crt`,
     );
-    settings.push("ssl=on");
+    await request(`${signed} -subj /CN=known -keyout client.key -out client.crt`);
+    settings.push("ssl=on", `ssl_ca_file=${dir}/ca.crt`);
   }
+  if (access.length > 0) Deno.writeTextFileSync(`${dir}/data/pg_hba.conf`, `${access.join("\n")}\n`);
   const server = new Running(
     `${postgresFolder()}postgres`,
     ["-D", "data", ...settings.flatMap((text) => ["-c", text])],
@@ -57,7 +60,7 @@ export async function startPostgres({ tls = false, durable = false } = {}) {
   await server.waitFor("ready to accept connections");
   return {
     port,
-    certificate: `${dir}/data/server.crt`,
+    folder: dir,
     url: (database = "postgres") => `postgres://flow@127.0.0.1:${port}/${database}`,
     async [Symbol.asyncDispose]() {
       await server.kill("SIGINT");

@@ -1,0 +1,114 @@
+// What flow/sql knows of a step at work beyond its context, and where the engine calls on it. None of it is public.
+import { stampOf } from "../decide/ingredients.ts";
+import { findInputs } from "../decide/inputs.ts";
+import { encodeLiteral } from "../decide/literals.ts";
+import { variablesOf } from "../decide/variables.ts";
+import { forEachTaken } from "../graph/edges.ts";
+import { forEachNode } from "../graph/lookup.ts";
+import type { Node } from "../graph/node.ts";
+import type { Task } from "../graph/task.ts";
+import { sight } from "../store/digests.ts";
+import { NONE } from "../util/collections.ts";
+import { canonical } from "../util/paths.ts";
+import type { Context } from "./context.ts";
+import type { Host } from "./host.ts";
+
+/** Set when flow/sql is loaded. */
+export const extensions: {
+  /** Called before a step with `writes` does its work. */
+  beforeWriting?(ctx: Context): Promise<void>;
+  /** Whether a step's version is in a database, so that its stamp only mirrors that. */
+  keepsVersion?(step: object): boolean;
+  /** What a fact from `dependOnTable` would say now. */
+  versionOfTable?(ctx: Context, question: unknown): Promise<string>;
+} = {};
+
+export class Inside {
+  readonly #host: Host;
+  readonly #task: Task;
+
+  constructor(host: Host, task: Task) {
+    [this.#host, this.#task] = [host, task];
+  }
+
+  get step(): object {
+    return this.#task.node.behavior;
+  }
+
+  /** Unlike `ctx.name`, reading it does not make it a part of the key. */
+  get name(): string {
+    return this.#task.name;
+  }
+
+  get reads(): readonly string[] {
+    return this.#task.node.policy.reads ?? NONE;
+  }
+
+  get writes(): readonly string[] {
+    return this.#task.node.policy.writes ?? NONE;
+  }
+
+  get isCached(): boolean {
+    return this.#task.node.isCached;
+  }
+
+  /** The command, such as `flow why`, is to change nothing. */
+  get isOnlyLooking(): boolean {
+    return !this.#host.cache.isWritable;
+  }
+
+  /** Of all that have written a resource in this checkout, in this run or not. */
+  stampsOf(resource: string): string[] {
+    return this.#host.cache.stamps.listOf(resource);
+  }
+
+  /** The writers that the step needs directly. */
+  writersBefore(): { name: string; writes: readonly string[]; stamp: string }[] {
+    return this.#task.needs.flatMap(({ name, node }) =>
+      node.policy.writes ? [{ name, writes: node.policy.writes, stamp: stampOf(this.#host, node) }] : []
+    );
+  }
+
+  /** The writers among its arguments and `inputs`, which are the same whatever else is in the run. */
+  writersTaken(): { writes: readonly string[]; value: unknown }[] {
+    const { values, plan } = this.#host;
+    const nodes = new Set<Node>();
+    forEachTaken(this.#task.node, (link) => forEachNode(link, (node) => void nodes.add(node)));
+    return [...nodes].flatMap((node) =>
+      node.policy.writes
+        ? [{ writes: node.policy.writes, value: values.has(plan.taskOf(node)!) ? values.of(node) : undefined }]
+        : []
+    );
+  }
+
+  async inputDigests(except: readonly string[]): Promise<[path: string, digest: string][]> {
+    const { disk, cache } = this.#host;
+    const left = except.map((path) => canonical(disk.root, path));
+    const digests: [string, string][] = [];
+    for (const path of findInputs(this.#host, this.#task, "all").paths) {
+      if (!left.includes(path)) digests.push([path, await cache.digests.contentOf(sight(disk, path))]);
+    }
+    return digests;
+  }
+
+  variables(): [name: string, value: string | undefined][] {
+    return variablesOf(this.#task.node);
+  }
+
+  /** Those that its builder has read, as text. */
+  parameters(): [name: string, value: string][] {
+    return Array.from(this.#task.node.scope.parameters, ([name, { value }]) => [name, encodeLiteral(value)]);
+  }
+
+  /** Makes the step's result hold only while `versionOfTable` answers the same. */
+  dependOnTable(title: string, question: unknown, version: string): void {
+    this.#host.settings.tablesUsedBy(this.#task).set(JSON.stringify([title, question]), version);
+  }
+}
+
+/** By a context's `defer`, which a copy of the context has too. */
+export const insides = new WeakMap<Context["defer"], Inside>();
+
+export function insideOf(ctx: Context): Inside {
+  return insides.get(ctx.defer)!;
+}

@@ -1,0 +1,118 @@
+// Makes a step's table or columns and its record, or brings them back. All of this is to be called in a transaction.
+import { FlowError } from "../../mod.ts";
+import { database } from "./database.ts";
+import type { Job } from "./job.ts";
+import { describePossession, type Entry, type Ledger, type Possession } from "./ledger.ts";
+import { Possessions } from "./possessions.ts";
+import { quote, quoteTable } from "./render.ts";
+import { runScript } from "./script.ts";
+import type { Standing } from "./standing.ts";
+import { titleOf } from "./table.ts";
+
+async function addMark(ledger: Ledger, { source, recipe, ctx }: Job, name: string): Promise<Possession> {
+  const { catalog, connection } = ledger;
+  const possessions = new Possessions(ledger);
+  if ((await catalog.relation(source))?.text !== null) {
+    throw new FlowError(`an isDoneColumn needs a table, but ${titleOf(source)} is none`);
+  }
+  const title = `${titleOf(source)}.${name}`;
+  const holder = await possessions.holderOfMark(source, name);
+  if (holder) {
+    const owner = describePossession(holder.made);
+    throw new FlowError(`${title} holds the marks for ${owner}\nGive each step its own isDoneColumn.`);
+  }
+  const [table, column] = [quoteTable(source, connection.dialect), quote(name, connection.dialect)];
+  const isBorrowed = (await catalog.columnsAmong(source, [name])).length > 0;
+  if (!isBorrowed) await connection.script(`ALTER TABLE ${table} ADD COLUMN ${column} BOOLEAN NOT NULL DEFAULT FALSE`);
+  else if (!await possessions.isFlag(source, name)) {
+    throw new FlowError(`${title} is there already, and is not a boolean\nChoose another isDoneColumn.`);
+  } else if ((await connection.query(`SELECT 1 FROM ${table} WHERE ${column} LIMIT 1`)).length > 0) {
+    ctx.log.warn(`${title} marks rows as done already, so they are passed over. \`flow redo\` clears the marks.`);
+  }
+  const columns = isBorrowed ? { columns: [], borrowedMark: name } : { columns: [name] };
+  return await possessions.claim({ table: source, ...columns }, recipe.mapping!.idFields);
+}
+
+async function checkIds({ catalog }: Ledger, { source, recipe: { mapping, makes } }: Job): Promise<void> {
+  if (!mapping || (makes !== "columns" && !mapping.isDoneColumn)) return;
+  if (!await catalog.relation(source)) throw new FlowError(`there is no table ${titleOf(source)}`);
+  const present = await catalog.columnsAmong(source, mapping.idFields);
+  const missing = mapping.idFields.find((name) => !present.includes(name));
+  if (missing) throw new FlowError(`idFields names ${missing}, but ${titleOf(source)} has no such column`);
+}
+
+async function callFn({ recipe: { fn, connection }, ctx, target, source }: Job): Promise<void> {
+  await fn?.({ db: await database(ctx, connection), table: target, source, ctx });
+}
+
+/** In place of any earlier ones. */
+export async function startAfresh(ledger: Ledger, job: Job, standing: Standing): Promise<Entry> {
+  const { target, addedColumns: columns, recipe: { mapping, fn } } = job;
+  const possessions = new Possessions(ledger);
+  if (!standing.entry && standing.presence !== "none") {
+    const what = describePossession({
+      table: target,
+      columns: columns && await ledger.catalog.columnsAmong(target, columns),
+    });
+    throw new FlowError(
+      `flow did not make ${what}, and does not write over it\nDrop it yourself, or choose another name.`,
+    );
+  }
+  const basis = await standing.basis.toRecord();
+  for (const old of [...standing.outdated, ...standing.entry ? [standing.entry] : []]) {
+    await possessions.undo(await possessions.afterRenames(old, target, job.source));
+  }
+  await checkIds(ledger, job);
+  const mark = mapping?.isDoneColumn === undefined ? undefined : await addMark(ledger, job, mapping.isDoneColumn);
+  await runScript(ledger.connection, [...job.structure, ...job.script]);
+  await callFn(job);
+  if (!await ledger.catalog.relation(target)) {
+    throw new FlowError(
+      fn
+        ? `its fn did not make ${titleOf(target)}\nCreate the table that it is given, or load at least one row into it.`
+        : `its SQL did not make ${titleOf(target)}\nWrite \${table} in it, so that the two names cannot differ.`,
+    );
+  }
+  const entry: Entry = {
+    id: crypto.randomUUID(),
+    revision: 0,
+    ...basis,
+    made: await possessions.claim({ table: target, columns }, columns && !mark ? mapping?.idFields : undefined),
+    mark,
+  };
+  await ledger.save(entry);
+  return entry;
+}
+
+/** Gives the source its marks again, and the columns that the step had added. */
+async function putBack(ledger: Ledger, job: Job, { kept, changeOfRows }: Standing, entry: Entry): Promise<Entry> {
+  const possessions = new Possessions(ledger);
+  const { target, source, addedColumns: columns } = job;
+  const name = job.recipe.mapping!.isDoneColumn!;
+  let { made, mark, revision } = entry;
+  await checkIds(ledger, job);
+  if (columns) {
+    const present = await ledger.catalog.columnsAmong(target, columns);
+    await runScript(ledger.connection, job.structure.filter((_, at) => !present.includes(columns[at]!)));
+    if (!await possessions.isHeld(made)) made = await possessions.claim({ table: target, columns });
+    const { changed, done } = await kept!.compare();
+    if (changed > 0) {
+      job.ctx.log.info(`${changed} of the ${done} rows of ${titleOf(source)} that it had done are changed or gone`);
+    }
+    if (changed > 0) revision++;
+  }
+  if ((await possessions.holderOfMark(source, name))?.id !== entry.id) mark = await addMark(ledger, job, name);
+  await kept!.putBack();
+  return { ...entry, made, mark, revision, change: entry.change ?? changeOfRows };
+}
+
+/** Keeps what the step has made, and brings its record up to date. */
+export async function carryOn(ledger: Ledger, job: Job, standing: Standing): Promise<Entry> {
+  const current = await ledger.reload(standing.entry!);
+  if (!current) throw new FlowError("another run has rebuilt or deleted it meanwhile\nRun it again.");
+  let entry = await new Possessions(ledger).afterRenames(current, job.target, job.source);
+  if (standing.kept) entry = await putBack(ledger, job, standing, entry);
+  if (!standing.change) entry = { ...entry, ...await standing.basis.toRecord(entry) };
+  await ledger.save(entry);
+  return entry;
+}
