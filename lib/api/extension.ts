@@ -4,7 +4,8 @@ import { userFrames } from "../util/places.ts";
 import { program } from "./program.ts";
 
 export { labelled } from "../runners/guard.ts";
-export { extensions, insideOf } from "../runners/inside.ts";
+export { extensions } from "../runners/extensions.ts";
+export { insideOf } from "../runners/inside.ts";
 export { decodeText } from "../util/text_files.ts";
 
 /** The `file:line` that called the function in which `site` was made, if that is the user's code. */

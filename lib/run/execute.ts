@@ -6,7 +6,7 @@ import { type Assessment, hasChangeInThePast } from "../decide/key.ts";
 import { outputsOf } from "../decide/world.ts";
 import type { Task } from "../graph/task.ts";
 import { Attempt } from "../runners/attempt.ts";
-import { extensions } from "../runners/inside.ts";
+import { extensions } from "../runners/extensions.ts";
 import { type Ending, runnerOf } from "../runners/runner.ts";
 import { type Base, baseOf, type Snapshot } from "../store/states.ts";
 import { messageOf, StepError } from "../util/errors.ts";

@@ -5,7 +5,7 @@ import type { Assessment } from "../decide/key.ts";
 import { summarize } from "../decide/seal.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
-import { extensions } from "../runners/inside.ts";
+import { extensions } from "../runners/extensions.ts";
 import type { Origin } from "../store/origins.ts";
 import type { RemoteCache } from "../store/remote/remote_cache.ts";
 import type { Result } from "../store/result.ts";

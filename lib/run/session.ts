@@ -16,7 +16,7 @@ import { localExecutor } from "../process/local.ts";
 import { callHook } from "../runners/attempt.ts";
 import type { Listener } from "../runners/events.ts";
 import { currentActivity } from "../runners/guard.ts";
-import { extensions } from "../runners/inside.ts";
+import { extensions } from "../runners/extensions.ts";
 import type { Host } from "../runners/host.ts";
 import type { Services } from "../runners/services.ts";
 import { Cache } from "../store/cache.ts";

@@ -1,4 +1,4 @@
-// What flow/sql knows of a step at work beyond its context, and where the engine calls on it. None of it is public.
+// What flow/sql knows of a step at work beyond its context. None of it is public.
 import { stampOf } from "../decide/ingredients.ts";
 import { findInputs } from "../decide/inputs.ts";
 import { encodeLiteral } from "../decide/literals.ts";
@@ -10,18 +10,7 @@ import type { Task } from "../graph/task.ts";
 import { sight } from "../store/digests.ts";
 import { NONE } from "../util/collections.ts";
 import { canonical } from "../util/paths.ts";
-import type { Context } from "./context.ts";
 import type { Host } from "./host.ts";
-
-/** Set when flow/sql is loaded. */
-export const extensions: {
-  /** Called before a step with `writes` does its work. */
-  beforeWriting?(ctx: Context): Promise<void>;
-  /** Whether a step's version is in a database, so that its stamp only mirrors that. */
-  keepsVersion?(step: object): boolean;
-  /** What a fact from `dependOnTable` would say now. */
-  versionOfTable?(ctx: Context, question: unknown): Promise<string>;
-} = {};
 
 export class Inside {
   readonly #host: Host;
@@ -107,8 +96,8 @@ export class Inside {
 }
 
 /** By a context's `defer`, which a copy of the context has too. */
-export const insides = new WeakMap<Context["defer"], Inside>();
+export const insides = new WeakMap<object, Inside>();
 
-export function insideOf(ctx: Context): Inside {
+export function insideOf(ctx: { readonly defer: object }): Inside {
   return insides.get(ctx.defer)!;
 }
