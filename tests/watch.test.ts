@@ -319,6 +319,18 @@ test("a service restarts for each of many quick edits, outlasts a reload, and it
   includes(running.out, "build:server | bye");
 }, { needs: ["/proc"] });
 
+test("a watch that is killed between rounds leaves no service behind", async (p) => {
+  p.build(
+    ts`sh‹echo $$ > pid; echo up; until test -e go; do sleep 0.01; done; echo later; exec sleep 100›.service({ ready: /up/ });`,
+  );
+  const running = await watch(p);
+  // Once the watch passes this on, it has been waiting for a while.
+  p.write({ go: "" });
+  await running.waitFor("later");
+  await running.kill("SIGKILL");
+  await until(() => !isAlive(p.read("pid")));
+}, { needs: ["/proc"] });
+
 test("under watch Ctrl-C is an interactive step's while it runs, and ends the watch afterwards", async (p) => {
   p.build(ts`sh‹sh repl.sh›.interactive();`, {
     "repl.sh": "trap 'echo cancelled' INT; echo prompt; until test -e quit; do sleep 0.01; done",

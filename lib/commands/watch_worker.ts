@@ -139,5 +139,6 @@ export async function work(invocation: Invocation): Promise<number> {
       loaded ? await runRound(invocation, loaded.project, loaded.work, link, record, order, round === 0) : nothing,
     );
   }
+  await link.stopOrphans();
   return 0;
 }

@@ -62,6 +62,8 @@ export interface Run {
 export type ToWorker =
   | Run
   | { readonly type: "stop" }
+  /** The tokens of the services that the worker is to stop if the watch is killed. */
+  | { readonly type: "mind"; readonly tokens: readonly string[] }
   /** Of a service that this round has started, in base64. */
   | { readonly type: "output"; readonly name: string; readonly stream: Stream; readonly bytes: string }
   | { readonly type: "exited"; readonly name: string; readonly exit: Exit }

@@ -193,9 +193,15 @@ export class Watch {
   }
 
   async #watching(): Promise<State> {
-    this.#say("watching for changes");
     let isWaiting = true;
-    this.#worker?.loaded.then((loaded) => isWaiting && loaded && (this.#follow(loaded), this.#stirred.resolve()));
+    const worker = this.#worker;
+    worker?.loaded.then((loaded) => {
+      if (!isWaiting || !loaded || worker !== this.#worker) return;
+      worker.send({ type: "mind", tokens: this.#services.tokens });
+      this.#follow(loaded);
+      this.#stirred.resolve();
+    });
+    this.#say("watching for changes");
     const stopListening = onAbort(this.options.signal, () => this.#stirred.resolve());
     while (this.#pending.length === 0 && !this.options.signal.aborted) {
       await this.#stirred.promise;

@@ -39,6 +39,10 @@ export class ServiceHost {
     return Object.fromEntries(this.#running.entries().map(([name, { order }]) => [name, order.key]));
   }
 
+  get tokens(): string[] {
+    return Array.from(this.#running.values(), ({ order }) => order.launch.token);
+  }
+
   beginRound(send: (message: ToWorker) => void): void {
     this.#send = send;
   }

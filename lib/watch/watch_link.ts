@@ -2,6 +2,7 @@
 import type { Task } from "../graph/task.ts";
 import type { Executor, Exit, Launch } from "../process/executor.ts";
 import { localExecutor } from "../process/local.ts";
+import { stopTree } from "../process/tree.ts";
 import type { Work } from "../project/targets.ts";
 import { describeError, errorLine } from "../report/errors.ts";
 import type { Screen } from "../report/screen.ts";
@@ -27,6 +28,7 @@ export class WatchLink implements Lodging {
   #isGone = false;
   readonly #started = new Map<string, { launch: Launch; onExit(exit: Exit): void }>();
   readonly #halting = new Map<string, () => void>();
+  #minded: readonly string[] = [];
   #waits = 0;
 
   private constructor(readonly connection: Deno.Conn) {
@@ -52,6 +54,9 @@ export class WatchLink implements Lodging {
       case "stop":
         this.#isStopped = true;
         return this.#round?.stop();
+      case "mind":
+        this.#minded = message.tokens;
+        return;
       case "output":
         return this.#started.get(message.name)?.launch.onOutput(message.stream, Uint8Array.fromBase64(message.bytes));
       case "exited":
@@ -86,6 +91,10 @@ export class WatchLink implements Lodging {
     this.#order = Promise.withResolvers();
     if (this.#isGone) this.#order.resolve(undefined);
     return order;
+  }
+
+  async stopOrphans(): Promise<void> {
+    await Promise.all(this.#minded.map((token) => stopTree(undefined, token)));
   }
 
   beginRound(order: Run, screen: Screen, stop: () => void, { selected }: Work): void {

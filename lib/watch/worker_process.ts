@@ -65,6 +65,7 @@ export class WorkerProcess {
 
   /** Ends a worker that is loading or between rounds, with all that its function steps have left running. */
   async dismiss(): Promise<void> {
+    this.send({ type: "mind", tokens: [] });
     try {
       if (this.#channel) this.#channel.close();
       else this.#child.kill("SIGKILL");
