@@ -2,6 +2,7 @@
 import { assertEquals } from "@std/assert";
 import { tablesIn, testBoth } from "./support/databases.ts";
 import { includes, lacks, ROOT, test, ts, until } from "./support/project.ts";
+import { INITDB, startPostgres } from "./support/servers.ts";
 
 const REBUILD = 'onChange: "rebuild",';
 const STOP = { code: 1, env: { STOP: "c" } };
@@ -92,6 +93,36 @@ testBoth("a step that clears a mark by its name has that row done again", async 
   await p.run();
   await p.run("retry=true");
   assertEquals([p.read("calls"), await valuesOf(db, "html", "pages")], ["abb", "ab"]);
+});
+
+testBoth("a step that empties both a source and its mapping has every row done again", async (p, db) => {
+  p.build(load("links", EMPTY + " ${sql.raw(Deno.env.get('MORE') ?? '')}") + pages(), IN);
+  await p.run();
+  await p.run("-B", { env: { MORE: "; DELETE FROM pages" } });
+  await p.run("-B");
+  assertEquals([p.read("calls"), await valuesOf(db, "html", "pages")], ["abcdabcd", "abcd"]);
+});
+
+testBoth("columns that another target makes from a table's reader do not outdate that reader", async (p, db) => {
+  await db("CREATE TABLE links(id INT, url TEXT)");
+  p.buildfile(ts`export const model = graph(() => ${copy("model", "links")});
+    export const rank = graph(() => addColumnsSql({ table: table("links"), ${REBUILD} columns: [column("n", "INT", sql‹SELECT count(*) FROM #{table("model")}›)] }));`);
+  for (const target of ["model", "rank"]) await p.run(target);
+  for (const target of ["model", "rank"]) await p.runs([], target);
+});
+
+testBoth("resources that are no tables count by their stamps, and their passwords are not stored", async (p, db) => {
+  await db("CREATE TABLE outside(id INT, url TEXT)");
+  p.build(
+    ts`const names = ["s3://me:hunter22@bucket", "long".repeat(20)];
+    step("push", async (ctx) => (await database(ctx)).execute(sql‹DELETE FROM outside›))().inputs("in.txt").writes(...names);
+    ${copy("model", "outside")}.reads(...names);`,
+    IN,
+  );
+  await p.run();
+  await p.runs([]);
+  await p.runs(["model", "push"], "-B");
+  lacks(String(await db("SELECT record FROM flow_steps")), "hunter22");
 });
 
 testBoth("a scrape minds a table that it joins only where its rows differ", async (p, db) => {
@@ -269,3 +300,25 @@ testBoth("records of version 1 are stale where the first run of a loader gives o
   await p.runs(["load", "links", "links.size", "pages"]);
   assertEquals(p.read("calls"), "dock\nfir\n");
 });
+
+test("a role without rights to flow_steps, and a step with a search path of its own, still work", async (p) => {
+  await using server = await startPostgres();
+  p.buildfile(
+    ts`const run = (name, text) => step(name, async (ctx) => (await database(ctx)).execute(sql.raw(text)))();
+    export const build = graph(() => {
+      run("load", "CREATE SCHEMA IF NOT EXISTS s; SET search_path = s; DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT 1 AS id, " + param("n", 1) + " AS url").cache().writes("s.t");
+      ${copy("model", "t").replace('table("t")', 'table("t", "s")')};
+    });
+    export const grant = graph(() => run("grant", "CREATE USER guest; GRANT ALL ON model TO guest"));
+    export const guest = graph(() => step("guest", async (ctx) => (await database(ctx)).transaction(async (db) => {
+      console.log((await db.query(sql‹SELECT url FROM #{table("model")}›))[0].url);
+      await db.execute(sql‹DELETE FROM model›);
+    }))().cache().writes("log"));`,
+  );
+  const database = `--db ${server.url()}`;
+  await p.run(database);
+  await p.runs([], database);
+  await p.runs(["load", "model"], `n=2 ${database}`);
+  await p.run(`grant ${database}`);
+  assertEquals((await p.flow(`run -s guest ${database.replace("flow@", "guest@")}`)).out, "2\n");
+}, { needs: [INITDB] });

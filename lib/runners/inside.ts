@@ -29,6 +29,11 @@ export class Inside {
     return this.#task.name;
   }
 
+  /** The text of its command, if it is one. */
+  get command(): string | undefined {
+    return this.#host.values.commandOf(this.#task);
+  }
+
   get reads(): readonly string[] {
     return this.#task.node.policy.reads ?? NONE;
   }

@@ -87,6 +87,11 @@ export function addressOf(ctx: Context, connection: string | undefined): Address
   return { dialect: "sqlite", location };
 }
 
+/** A URL without its user and its query, as it may be stored or shown. */
+export function withoutSecrets(url: string): string {
+  return url.replace(/\/\/.*@/, "//").replace(/(?<=:\/\/.*)\?.*/, "");
+}
+
 /** Asking whether something is there must not create the file. */
 export function isAbsent({ dialect, location }: Address): boolean {
   try {

@@ -5,7 +5,7 @@ import { hasMarks, type Job } from "./job.ts";
 import type { Entry, Ledger, Read } from "./ledger.ts";
 import { isEntryStamp, keyOf, nameOf, RECORDED, type Sighted, stampOf, Versions } from "./reads.ts";
 import { essenceOf, quoteTable } from "./render.ts";
-import { type Table, titleOf } from "./table.ts";
+import { mayBeTable, type Table, titleOf } from "./table.ts";
 
 const PARAMETER = "the parameter ";
 
@@ -70,7 +70,12 @@ export class Basis {
     [basis.#definition, basis.#inputs] = [await definitionOf(job), await inputsOf(job)];
     const wanted = job.wanted().filter(({ table }) => job.addedColumns || !table || !isTarget(table));
     const reads = job.recipe.makes === "view"
-      ? wanted.map((read) => ({ ...read, steps: {}, writes: "", entries: [] }))
+      ? wanted.filter(({ resource }) => mayBeTable(resource)).map((read) => ({
+        ...read,
+        steps: {},
+        writes: "",
+        entries: [],
+      }))
       : await basis.#versions.ofAll(wanted);
     basis.#reads = reads.map((read) => basis.#narrowed(read, own));
     return basis;
@@ -80,8 +85,11 @@ export class Basis {
   #narrowed(read: Sighted, own: readonly Entry[]): Sighted {
     const isOwn = this.#isOwn(read);
     const readsThis = ({ reads = [] }: Entry) => own.some(({ id }) => reads.some(({ steps }) => id in steps));
+    const isMadeFromThis = ({ made, reads = [] }: Entry) =>
+      made.columns && !this.job.addedColumns &&
+      reads.some(({ table }) => table && titleOf(table) === titleOf(this.job.target));
     const isBefore = (entry: Entry) =>
-      !own.some(({ id }) => id === entry.id) &&
+      !own.some(({ id }) => id === entry.id) && !isMadeFromThis(entry) &&
       (!isOwn || !entry.made.columns || read.added ||
         (entry.made.columns.some((name) => this.job.uses(name, true)) && !readsThis(entry)));
     const entries = read.entries.filter(isBefore);

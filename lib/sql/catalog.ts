@@ -1,7 +1,7 @@
 // What a database says of its own tables.
 import type { Connection } from "./connection.ts";
 import { mentions } from "./lexer.ts";
-import { quote, quoteTable, sqliteNameOf } from "./render.ts";
+import { isTooLong, quote, quoteTable, sqliteNameOf } from "./render.ts";
 import { exactTable, type Table } from "./table.ts";
 
 export interface Relation {
@@ -22,6 +22,7 @@ export class Catalog {
 
   /** Asks one of two queries, each with the table as `$1`. */
   async #ask<T>(table: Table, sqlite: string, postgres: string, ...more: string[]): Promise<T[]> {
+    if ([table.name, table.schema ?? ""].some((part) => isTooLong(part, this.connection.dialect))) return [];
     const name = this.#isSqlite ? sqliteNameOf(table) : quoteTable(table, "postgres");
     return await this.connection.query(this.#isSqlite ? sqlite : postgres, name, ...more) as T[];
   }

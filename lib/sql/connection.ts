@@ -89,9 +89,8 @@ export class Connection {
     return this.#inTurn(() => this.driver.commit(changes, isQuick));
   }
 
-  /** Undoes a transaction that a step has begun with a statement of its own, and left open. */
-  endUsersTransaction(): Promise<void> {
-    return this.#inTurn(() => this.driver.rollBack());
+  reset(): Promise<void> {
+    return this.#inTurn(() => this.driver.reset());
   }
 
   sumOfHashes(table: string, columns: readonly string[]): Promise<string> {

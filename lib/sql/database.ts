@@ -13,7 +13,7 @@ import { connect } from "./pool.ts";
 import { type Rendered, Renderer } from "./render.ts";
 import { cited, positionOf, runScript } from "./script.ts";
 import type { Rows } from "./steps.ts";
-import { asTable, isWritten, Naming, type Table, tableTitled } from "./table.ts";
+import { asTable, isWritten, mayBeTable, Naming, type Table, tableTitled } from "./table.ts";
 import { Writing } from "./writing.ts";
 
 export interface Database {
@@ -63,7 +63,7 @@ export async function database(ctx: Context, connection?: string): Promise<Datab
   const naming = new Naming(ctx.profile);
   const renderer = new Renderer(opened.dialect, naming);
   const { ledger, writing, facts } = trackingOf(ctx, opened, connection);
-  await facts.noteRead(insideOf(ctx).reads.map((resource) => naming.source(tableTitled(resource))));
+  await facts.noteRead(insideOf(ctx).reads.filter(mayBeTable).map((resource) => naming.source(tableTitled(resource))));
   /** Tables whose schema may still have to be made. */
   const targets: Table[] = [];
   const schemas = new Set<string | undefined>();
@@ -100,7 +100,11 @@ export async function database(ctx: Context, connection?: string): Promise<Datab
     },
     async execute(statement) {
       const statements = renderer.render(asFragment(statement, "a statement"));
-      await prepare(statements, statements.some(({ text }) => !/^\s*(set|pragma)\b[^;]*$/i.test(text)));
+      // A setting is no write, but flow must find its records before one hides them.
+      await prepare(
+        statements,
+        statements.some(({ text }) => !/^\s*(set(?!.*\b(search_path|schema|role)\b)|pragma)\b[^;]*$/i.test(text)),
+      );
       // Some statements, such as VACUUM, refuse to run in a transaction.
       const isOne = statements.length === 1 && statements[0]!.isSingle;
       await (isOne ? runScript(opened, statements) : opened.transaction(() => runScript(opened, statements)));

@@ -47,8 +47,8 @@ export interface Driver {
   commit(changes: readonly Change[], isQuick: boolean): Promise<boolean>;
   /** Starts a transaction that writes, waiting for its turn where it must. */
   begin(): Promise<void>;
-  /** Does nothing outside a transaction. */
-  rollBack(): Promise<void>;
+  /** Undoes what a step's own statements have left in the session: an open transaction, or another search path. */
+  reset(): Promise<void>;
   /** Of the rows of a table. The names are quoted already. */
   sumOfHashes(table: string, columns: readonly string[]): Promise<string>;
   snapshot(query: string): Promise<Snapshot>;

@@ -3,7 +3,7 @@
 import type { Context } from "../../mod.ts";
 import { extensions, insideOf } from "../api/extension.ts";
 import { addressOf, isAbsent } from "./address.ts";
-import { Ledger } from "./ledger.ts";
+import { Ledger, POSTGRES_NOT_ALLOWED } from "./ledger.ts";
 import { borrow } from "./pool.ts";
 import { lineages, Versions } from "./reads.ts";
 import { type Table, titleOf } from "./table.ts";
@@ -47,7 +47,13 @@ export class Facts {
 
   async #note(question: Question): Promise<void> {
     const inside = insideOf(this.ctx);
-    const version = inside.isCached && await answer(this.ledger, this.ctx, question);
+    if (!inside.isCached) return;
+    const { connection } = this.ledger;
+    const ask = () => answer(this.ledger, this.ctx, question);
+    // A role that may read the table but not flow_steps goes without. The refusal must not end its transaction.
+    const version = await (connection.isInTransaction ? connection.transaction(ask) : ask()).catch((error) => {
+      if (error?.code !== POSTGRES_NOT_ALLOWED) throw error;
+    });
     if (version) inside.dependOnTable(titleOf(question.table), question, version);
   }
 

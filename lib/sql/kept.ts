@@ -9,6 +9,16 @@ function copyFor({ id }: Entry): Table {
   return exactTable({ name: `flow_kept_${id.replaceAll("-", "").slice(0, 16)}` });
 }
 
+async function countOf({ connection }: Ledger, table: Table): Promise<number> {
+  const [row] = await connection.query(`SELECT count(*) AS n FROM ${quoteTable(table, connection.dialect)}`);
+  return row!.n as number;
+}
+
+/** Whether some SQL sets a column by its name. A step that does so to a mark means it, and no copy must undo that. */
+export function setsColumn(text: string, name: string): boolean {
+  return new RegExp(`\\bset\\s+(?:(?!\\bwhere\\b)[^;])*?(?<!\\w)${RegExp.escape(name)}"?\\s*=`, "i").test(text);
+}
+
 /** For each mapping with marks on a table. An earlier copy stays, since the mapping has not gone on since. */
 export async function keepDoneRows(ledger: Ledger, table: Table): Promise<void> {
   const { catalog, connection } = ledger;
@@ -19,6 +29,11 @@ export async function keepDoneRows(ledger: Ledger, table: Table): Promise<void> 
     if (!isMarked || await catalog.relation(copy)) continue;
     const [to, from] = [copy, table].map((each) => quoteTable(each, connection.dialect));
     await connection.script(`CREATE TABLE ${to} AS SELECT * FROM ${from} WHERE ${quote(column, connection.dialect)}`);
+    const hasOwnTable = !entry.made.columns && await catalog.relation(entry.made.table);
+    const current = await ledger.reload(entry);
+    if (current) {
+      await ledger.save({ ...current, rowsWhenKept: hasOwnTable ? await countOf(ledger, entry.made.table) : 0 });
+    }
   }
 }
 
@@ -46,6 +61,12 @@ export class Kept {
   static async find(ledger: Ledger, job: Job, entry: Entry): Promise<Kept | undefined> {
     const isThere = entry.mark && job.recipe.mapping?.isDoneColumn && await ledger.catalog.relation(copyFor(entry));
     return isThere ? new Kept(ledger, job, entry) : undefined;
+  }
+
+  /** Rows of the mapping's own table were deleted meanwhile, so the copy no longer tells what is done. */
+  async isVoid(): Promise<boolean> {
+    const { rowsWhenKept } = this.entry;
+    return !!rowsWhenKept && await countOf(this.ledger, this.job.target) < rowsWhenKept;
   }
 
   get #names() {

@@ -63,6 +63,8 @@ export interface Entry {
   readonly upstream?: Readonly<Record<string, string>>;
   /** Why it is stale, where only an earlier run could tell. */
   readonly change?: string;
+  /** How many rows its table had when the rows that it has done were last copied aside. */
+  readonly rowsWhenKept?: number;
   readonly made: Possession;
   readonly mark?: Possession;
 }

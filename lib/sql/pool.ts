@@ -1,7 +1,7 @@
 // Opens and closes connections. A step that runs has its own; steps that only look take turns with one.
 import { dirname } from "@std/path";
 import { type Context, FlowError } from "../../mod.ts";
-import type { Address } from "./address.ts";
+import { type Address, withoutSecrets } from "./address.ts";
 import { Connection } from "./connection.ts";
 import type { Driver } from "./driver.ts";
 
@@ -16,9 +16,8 @@ async function open({ dialect, location }: Address, ctx: Context): Promise<Conne
       : new (await import("./sqlite.ts")).SqliteDriver(location, ctx);
     return new Connection(driver, dialect);
   } catch (cause) {
-    const shown = location.replace(/\/\/.*@/, "//").replace(/\?.*/, "");
     const { message, code } = cause as { message?: string; code?: string };
-    throw new FlowError(`the database ${shown} cannot be opened: ${message || code}`);
+    throw new FlowError(`the database ${withoutSecrets(location)} cannot be opened: ${message || code}`);
   }
 }
 

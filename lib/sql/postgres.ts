@@ -189,9 +189,10 @@ export class PostgresDriver implements Driver {
     return this.script("BEGIN");
   }
 
-  rollBack(): Promise<void> {
+  async reset(): Promise<void> {
     // A bare ROLLBACK would put a warning in the server's log.
-    return this.script("BEGIN; ROLLBACK").catch(() => this.script("ROLLBACK"));
+    await this.script("BEGIN; ROLLBACK").catch(() => this.script("ROLLBACK"));
+    await this.script("RESET ROLE; RESET ALL");
   }
 
   async sumOfHashes(table: string, columns: readonly string[]): Promise<string> {

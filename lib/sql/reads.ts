@@ -1,9 +1,10 @@
 // The versions of what a step reads. They come from the database, so no choice of targets or checkout changes them.
 import type { Context } from "../../mod.ts";
 import { insideOf } from "../api/extension.ts";
+import { withoutSecrets } from "./address.ts";
 import { digestRows } from "./digests.ts";
 import { addedColumnsIn, type Entry, type Ledger, type Read, type Records } from "./ledger.ts";
-import { type Table, titleOf } from "./table.ts";
+import { mayBeTable, type Table, titleOf } from "./table.ts";
 
 /** What a step reads, before its version is known. */
 export type Wanted = Pick<Read, "resource" | "table" | "added">;
@@ -46,8 +47,8 @@ export class Versions {
 
   async of({ resource, table, added }: Wanted): Promise<Sighted> {
     const stamps = insideOf(this.ctx).stampsOf(resource);
-    if (!table || (await this.ledger.catalog.columns(table)).length === 0) {
-      return { resource, steps: {}, writes: stamps.join(" "), entries: [] };
+    if (!table || !mayBeTable(resource) || (await this.ledger.catalog.columns(table)).length === 0) {
+      return { resource: withoutSecrets(resource), steps: {}, writes: stamps.join(" "), entries: [] };
     }
     const records = await this.ledger.recordsOf(table);
     const { written, indexes } = records;

@@ -23,8 +23,12 @@ export interface Rendered extends Statement {
   placeAt(offset: number): string | undefined;
 }
 
+export function isTooLong(name: string, dialect: Dialect): boolean {
+  return dialect === "postgres" && new TextEncoder().encode(name).length > LONGEST_POSTGRES_NAME;
+}
+
 export function quote(name: string, dialect: Dialect): string {
-  if (dialect === "postgres" && new TextEncoder().encode(name).length > LONGEST_POSTGRES_NAME) {
+  if (isTooLong(name, dialect)) {
     throw new FlowError(`PostgreSQL would cut the name ${name} to ${LONGEST_POSTGRES_NAME} bytes\nShorten it.`);
   }
   return `"${name.replaceAll('"', '""')}"`;

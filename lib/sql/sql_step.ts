@@ -6,7 +6,7 @@ import { trackingOf } from "./database.ts";
 import { digestOf } from "./digests.ts";
 import { isSource, sql } from "./fragment.ts";
 import { addedColumnsOf, hasMarks, Job, Mentions, type Recipe, tablesOf } from "./job.ts";
-import { keepDoneRows } from "./kept.ts";
+import { keepDoneRows, setsColumn } from "./kept.ts";
 import { describePossession, type Entry, Ledger } from "./ledger.ts";
 import { checkSelect, hasPendingRows, mapRows } from "./mapper.ts";
 import { borrow, connect } from "./pool.ts";
@@ -56,8 +56,7 @@ class SqlStep extends Step<unknown[], Table> {
     const named = mentions.tables.filter((mentioned) => !isWritten(mentioned)).map(titleOf);
     this.reads(...named.filter((title) => title !== own || recipe.makes === "columns"));
     // Only so that `flow watch` follows the files: whether it must run is for the database to say.
-    if (mentions.files.length > 0) this.inputs(mentions.files.map(input));
-    super.always();
+    if (mentions.files.length > 0) super.always().inputs(mentions.files.map(input));
     declared.push(this);
   }
 
@@ -68,12 +67,13 @@ class SqlStep extends Step<unknown[], Table> {
 
   /** A command, or a function with a driver of its own, gives no notice of its first write. */
   static async keepMarksFrom(ctx: Context): Promise<void> {
-    const { step: writer, writes } = insideOf(ctx);
+    const { step: writer, writes, command = "" } = insideOf(ctx);
     for (const step of ownResources.has(writer) ? [] : declared) {
       const { sourceTable, table, connection } = step.#recipe;
       const source = hasMarks(step.#recipe) && SqlStep.declaredTableOf(sourceTable ?? table);
       const target = source && writes.includes(titleOf(source)) && tablesWrittenBy(ctx).get(titleOf(source));
-      if (!target || isAbsent(addressOf(ctx, connection))) continue;
+      if (!target || setsColumn(command, step.#recipe.mapping!.isDoneColumn!)) continue;
+      if (isAbsent(addressOf(ctx, connection))) continue;
       const ledger = new Ledger(await connect(ctx, addressOf(ctx, connection)));
       await ledger.connection.transaction(() => ledger.lock(target).then(() => keepDoneRows(ledger, target)));
     }
@@ -166,7 +166,10 @@ class SqlStep extends Step<unknown[], Table> {
       ctx.log.warn(`flow did not make ${what}, and uses it as it is`);
       return true;
     }
-    if (isHalfDone || (change && await this.#mayRebuild(job, ledger, entry))) return false;
+    if (isHalfDone || (change && await this.#mayRebuild(job, ledger, entry))) {
+      if (insideOf(ctx).isOnlyLooking) ctx.log.info(`${change} since it ran`);
+      return false;
+    }
     if (change) {
       ctx.log.warn(
         `${change} since it ran. To rebuild it${await lossOf(ledger, job, standing)}: ${redoCommandFor(ctx)}`,

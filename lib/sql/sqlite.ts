@@ -146,7 +146,7 @@ export class SqliteDriver implements Driver {
     await this.run(BEGIN, true);
   }
 
-  async rollBack(): Promise<void> {
+  async reset(): Promise<void> {
     if (this.#database.isTransaction) await this.script("ROLLBACK");
   }
 

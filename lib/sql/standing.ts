@@ -61,8 +61,8 @@ export async function standingOf(ledger: Ledger, job: Job): Promise<Standing> {
 
   const change = await basis.changeSince(entry);
   const hasMarks = !await lacksMark(ledger, job, entry);
-  if (!kept) {
-    if (hasMarks && presence === "all") return { ...standing, change };
+  if (!kept || await kept.isVoid()) {
+    if (hasMarks && presence === "all") return { ...standing, change, kept };
     const loss = presence === "all" ? "its marks are gone" : "some of its columns are gone";
     return { ...standing, change: change ?? loss, isStuck: true, isHalfDone: !!job.recipe.mapping?.isDoneColumn };
   }

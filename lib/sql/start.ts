@@ -2,6 +2,7 @@
 import { FlowError } from "../../mod.ts";
 import { database } from "./database.ts";
 import type { Job } from "./job.ts";
+import { dropKeptRows } from "./kept.ts";
 import { describePossession, type Entry, type Ledger, type Possession } from "./ledger.ts";
 import { Possessions } from "./possessions.ts";
 import { quote, quoteTable } from "./render.ts";
@@ -90,6 +91,7 @@ async function putBack(ledger: Ledger, job: Job, { kept, changeOfRows }: Standin
   const { target, source, addedColumns: columns } = job;
   const name = job.recipe.mapping!.isDoneColumn!;
   let { made, mark, revision } = entry;
+  if (await kept!.isVoid()) return await dropKeptRows(ledger, entry).then(() => entry);
   await checkIds(ledger, job);
   if (columns) {
     const present = await ledger.catalog.columnsAmong(target, columns);

@@ -40,6 +40,11 @@ export function tableTitled(title: unknown): Table {
   return table(name!, schema);
 }
 
+/** What steps read and write may be anything, such as a URL with its password. */
+export function mayBeTable(resource: string): boolean {
+  return !resource.includes("://");
+}
+
 export function writtenTable({ name, schema }: Table): Table {
   return make("written", name, schema);
 }

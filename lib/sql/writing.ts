@@ -2,7 +2,7 @@
 import type { Context } from "../../mod.ts";
 import { insideOf } from "../api/extension.ts";
 import { digestRows } from "./digests.ts";
-import { dropKeptRows, keepDoneRows } from "./kept.ts";
+import { dropKeptRows, keepDoneRows, setsColumn } from "./kept.ts";
 import {
   addedColumnsIn,
   type Ledger,
@@ -12,7 +12,7 @@ import {
   type Written,
 } from "./ledger.ts";
 import { RECORDED } from "./reads.ts";
-import { Naming, type Table, tableTitled } from "./table.ts";
+import { mayBeTable, Naming, type Table, tableTitled } from "./table.ts";
 
 /** What each SQL step makes. Its entry is the record of those. */
 export const ownResources = new WeakMap<object, readonly string[]>();
@@ -25,6 +25,7 @@ export function tablesWrittenBy(ctx: Context): Map<string, Table> {
   const { writes, step } = insideOf(ctx);
   const tables = new Map<string, Table>();
   for (const resource of writes.filter((other) => !ownResources.get(step)?.includes(other)).sort()) {
+    if (!mayBeTable(resource)) continue;
     try {
       tables.set(resource, new Naming(ctx.profile).target(tableTitled(resource)));
     } catch {
@@ -96,17 +97,11 @@ export class Writing {
     this.#hasBegun = true;
   }
 
-  /** A step that sets a mark by its name means it, so the copy must not undo that. */
-  #setsColumn(name: string): boolean {
-    const pattern = new RegExp(`\\bset\\s+(?:(?!\\bwhere\\b)[^;])*?(?<!\\w)${RegExp.escape(name)}"?\\s*=`, "i");
-    return [...this.#statements].some((text) => pattern.test(text));
-  }
-
   /** Records the rows as the step leaves them, whether it has failed or not. */
   async end(): Promise<void> {
     const { ledger, ctx } = this;
     if (!this.#hasBegun || ctx.signal.aborted) return;
-    await ledger.connection.endUsersTransaction();
+    await ledger.connection.reset();
     const resources = recorded.get(ctx) ?? new Set<string>();
     recorded.set(ctx, resources);
     for (const [resource, table] of this.#tables) {
@@ -119,7 +114,8 @@ export class Writing {
         await ledger.save({ ...this.#withWriter(records.written, resource, rows), rows });
         resources.add(resource);
         for (const entry of records.marking) {
-          const isSet = this.#setsColumn(markColumnOf(entry.mark!)) && records.indexes.includes(entry.mark!.marker!);
+          const isSet = [...this.#statements].some((text) => setsColumn(text, markColumnOf(entry.mark!))) &&
+            records.indexes.includes(entry.mark!.marker!);
           if (isSet) await dropKeptRows(ledger, entry);
         }
       });
