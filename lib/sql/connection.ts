@@ -102,6 +102,11 @@ export class Connection {
     return { total, next: (count) => this.#inTurn(() => next(count)), close: () => this.#inTurn(close) };
   }
 
+  /** Work whose failure must not end the transaction around it, if there is one. */
+  survivable<T>(work: () => Promise<T>): Promise<T> {
+    return this.isInTransaction ? this.transaction(work) : work();
+  }
+
   /** All or nothing. Inside another transaction, it is a savepoint. With more `attempts`, it outlasts a deadlock. */
   transaction<T>(work: () => Promise<T>, attempts = 1): Promise<T> {
     if (attempts > 1) {

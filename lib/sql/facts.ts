@@ -48,10 +48,9 @@ export class Facts {
   async #note(question: Question): Promise<void> {
     const inside = insideOf(this.ctx);
     if (!inside.isCached) return;
-    const { connection } = this.ledger;
     const ask = () => answer(this.ledger, this.ctx, question);
-    // A role that may read the table but not flow_steps goes without. The refusal must not end its transaction.
-    const version = await (connection.isInTransaction ? connection.transaction(ask) : ask()).catch((error) => {
+    // A role that may read the table but not flow_steps goes without.
+    const version = await this.ledger.connection.survivable(ask).catch((error) => {
       if (error?.code !== POSTGRES_NOT_ALLOWED) throw error;
     });
     if (version) inside.dependOnTable(titleOf(question.table), question, version);

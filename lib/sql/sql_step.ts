@@ -167,7 +167,7 @@ class SqlStep extends Step<unknown[], Table> {
       return true;
     }
     if (isHalfDone || (change && await this.#mayRebuild(job, ledger, entry))) {
-      if (insideOf(ctx).isOnlyLooking) ctx.log.info(`${change} since it ran`);
+      if (insideOf(ctx).isOnlyLooking) ctx.log.warn(`${change} since it ran`);
       return false;
     }
     if (change) {

@@ -50,7 +50,7 @@ export class Writing {
   begin(texts: readonly string[] = []): Promise<void> | undefined {
     if (this.#tables.size === 0) return undefined;
     for (const text of texts) if (this.#statements.size < 100 && /\bset\b/i.test(text)) this.#statements.add(text);
-    return this.#beginning ??= this.#begin().catch((error) => {
+    return this.#beginning ??= this.ledger.connection.survivable(() => this.#begin()).catch((error) => {
       // A role that may write rows but not make flow_steps. The step's stamp stands in.
       if (error?.code !== POSTGRES_NOT_ALLOWED) throw error;
     });
