@@ -15,7 +15,9 @@ function classesOf(value: object): ((...args: never[]) => unknown)[] {
 
 function isBuiltIn(type: (...args: never[]) => unknown): boolean {
   const isGlobal = Object.hasOwn(globalThis, type.name) && Reflect.get(globalThis, type.name) === type;
-  return type !== Object && (isGlobal || /\{\s*\[native code\]\s*\}$/.test(String(type)));
+  // Where Temporal is a polyfill, as under QuickJS, only its tag tells.
+  const tag = Object.getOwnPropertyDescriptor(type.prototype ?? {}, Symbol.toStringTag)?.value;
+  return type !== Object && (isGlobal || /^Temporal\./.test(tag) || /\{\s*\[native code\]\s*\}$/.test(String(type)));
 }
 
 /** The content of an object of the runtime's own, or undefined where there is no way to it. */
