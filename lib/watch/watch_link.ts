@@ -37,6 +37,8 @@ export class WatchLink implements Lodging {
       this.#isGone = true;
       this.#receive({ type: "stop" });
       this.#order.resolve(undefined);
+      // A service that is told to have ended loses its processes, and between rounds those are the watch's.
+      if (!this.#round) return;
       for (const name of this.#started.keys()) this.#receive({ type: "exited", name, exit: { code: 1 } });
       for (const name of this.#halting.keys()) this.#receive({ type: "halted", name });
     });
