@@ -1,3 +1,4 @@
+// A column that a step makes, and where its value comes from.
 import { FlowError } from "../../mod.ts";
 import { asFragment, Fragment, type Sql, sql } from "./fragment.ts";
 import { checkIdentifier } from "./table.ts";

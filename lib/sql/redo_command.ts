@@ -1,3 +1,4 @@
+// The command that a warning tells the user to type.
 import type { Context } from "../../mod.ts";
 
 /** The command that rebuilds a step, with all of this run's command line that chooses its database and its SQL. */

@@ -1,3 +1,4 @@
+// Values on their way into a database and out of it.
 import { FlowError } from "../../mod.ts";
 import type { Dialect, Value } from "./driver.ts";
 import { isSource } from "./fragment.ts";
