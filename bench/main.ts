@@ -9,6 +9,7 @@ import { Setting } from "./setting.ts";
 import { denoJson, edges, hashing, longestFirst, startup } from "./small.ts";
 import { sql } from "./sql.ts";
 import { watch } from "./watch.ts";
+import { web } from "./web.ts";
 import { huge, wide } from "./wide.ts";
 
 const CASES: Record<string, (setting: Setting) => Promise<void>> = {
@@ -21,6 +22,7 @@ const CASES: Record<string, (setting: Setting) => Promise<void>> = {
   real,
   cmake,
   ninja: manyEdges,
+  web,
   longest: longestFirst,
   hashing,
   edges,

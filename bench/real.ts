@@ -1,4 +1,4 @@
-import { checkAgreement, measure, report, shell } from "./measure.ts";
+import { checkAgreement, type Contender, measure, report, shell } from "./measure.ts";
 import { compareRemote } from "./restoring.ts";
 import { buildfile, makefile, ninjaFile, type Rule, type Setting } from "./setting.ts";
 
@@ -49,9 +49,12 @@ export async function real(setting: Setting): Promise<void> {
     setting.contender("real", "make", makefile(rules)),
   ];
   for (const { folder } of all) shell(folder, `cp -R ${SOURCES}/googletest ${SOURCES}/googlemock .`);
+  const wipe = ({ folder }: Contender) => shell(folder, "rm -rf out .flowcache .ninja_*");
+  report("Real, from nothing", await measure(all, setting.size(5, 1), wipe));
+  const observed = { ...all[0]!, env: { FLOW_OBSERVE: "all" } };
   report(
-    "Real, from nothing",
-    await measure(all, setting.size(5, 1), ({ folder }) => shell(folder, "rm -rf out .flowcache .ninja_*")),
+    "Real, from nothing, all observed",
+    await measure([observed, { ...all[0]!, name: "unobserved" }], setting.slowRuns, wipe),
   );
   report("Real, nothing to do", await measure(all, setting.quickRuns));
   checkAgreement(all, "out ! -name '*.d'");

@@ -1,8 +1,6 @@
 import { assert, assertEquals } from "@std/assert";
 import { includes, lacks, test, ts } from "./support/project.ts";
 
-const NEEDS = { needs: ["strace"] };
-
 test("audit lists undeclared reads, writes and edges, with the lines that mend them", async (p) => {
   p.build(
     ts`sh‹echo made > #{output("gen.h")}›.alias("gen");
@@ -24,7 +22,7 @@ test("audit lists undeclared reads, writes and edges, with the lines that mend t
   lacks(out, "tmp", "build:gen  buildfile");
   p.edit("buildfile.ts", "/*mend*/", Array.from(out.matchAll(/add (\..*)/g), ([, line]) => line).join(""));
   includes((await p.flow("audit")).out, "all files are declared");
-}, NEEDS);
+});
 
 test("a depfile declares headers, but is no edge to the step that makes one", async (p) => {
   p.build(
@@ -37,7 +35,7 @@ test("a depfile declares headers, but is no edge to the step that makes one", as
   includes(out, "gen.h, an output of build:gen, with no edge");
   lacks(out, "a.h");
   await p.flow("audit edge=true");
-}, NEEDS);
+});
 
 test("audit never advises to make a source an output", async (p) => {
   p.build(ts`sh‹sed -i s/a/b/ src/a›.inputs("src")/*mend*/;`, { "src/a": "a" });
@@ -46,13 +44,12 @@ test("audit never advises to make a source an output", async (p) => {
   lacks(out, ".outputs");
   p.edit("buildfile.ts", "/*mend*/", ".always()");
   await p.flow("audit");
-}, NEEDS);
+});
 
-test("audit says so where strace is missing", async (p) => {
-  p.build(ts`sh‹true›;`);
-  await p.shell("mkdir bin; ln -s $(command -v deno) bin/");
-  p.env.PATH = p.path("bin");
-  await p.refuses("audit", "needs strace");
+test("audit names the commands that it cannot observe, and runs them all the same", async (p) => {
+  p.build(ts`sh‹test ! -e "$(printf '\377')"; touch done›.alias("odd");`);
+  includes((await p.flow("audit")).out, "build:odd was not audited: it uses a file whose name is not UTF-8");
+  assert(p.has("done"));
 });
 
 test("--shuffle changes the order, and its seed repeats it", async (p) => {

@@ -26,7 +26,8 @@ testOnSlurm("commands run as jobs of their size, with the same cache, and local 
   );
   await p.runs(["here", "job", "long"], SLURM);
   assertEquals([p.read("job"), p.read("long")], [`2 200M\nit's\n${p.path("sub")}\n`, "60000\n"]);
-  await p.runs([]);
+  await p.runs([], SLURM);
+  await p.runs([], "", { env: { FLOW_OBSERVE: "off" } });
 });
 
 testOnSlurm("a job's output and exit status read as a local run's", async (p) => {

@@ -19,7 +19,14 @@ async function open(p, fields, options) {
     outputs: [{ path: "out" }],
     ...fields,
   });
-  const environment = { root: p.dir, precious: [], builders: new Set(), profileName: "", runArguments: {} };
+  const environment = {
+    root: p.dir,
+    precious: [],
+    builders: new Set(),
+    profileName: "",
+    runArguments: {},
+    observe: "off",
+  };
   const plan = makePlan({ ...environment, goals: [node], candidates: [], probe: () => undefined });
   const world = await Session.open({ plan, selected: plan.tasks, environment, emit() {}, ...options }, "write");
   const [task] = plan.tasks;

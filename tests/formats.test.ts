@@ -12,6 +12,7 @@ for (const version of VERSIONS) {
 
   test(`a .flowcache of format ${version} opens whole`, async (p) => {
     await p.shell(`cp -R ${sample}/project/. .; cp -R ${sample}/flowcache .flowcache`);
+    p.env.FLOW_OBSERVE = "off";
     includes((await p.flow("cache verify")).out, "checked 3 blobs: all is sound");
     const result = await p.run("files");
     assertEquals([result.statuses, result.err, p.read("out/folder/file")], [RESTORED, "said\n", "inner\n"]);
@@ -19,6 +20,7 @@ for (const version of VERSIONS) {
 
   test(`a remote cache of format ${version} opens whole`, async (p) => {
     await p.shell(`cp -R ${sample}/project/. .`);
+    p.env.FLOW_OBSERVE = "off";
     await using server = Deno.serve(
       { hostname: "127.0.0.1", port: 0, onListen() {} },
       async ({ url }) => new Response(await Deno.readFile(`${sample}/remote${new URL(url).pathname}`)),
@@ -40,7 +42,8 @@ const IN_USE = `${ROOT}/tests/fixtures/format_1/in_use`;
 test("a project in use under format 1 keeps its results, its files and its deployments", async (p) => {
   await p.shell(`cp -R ${IN_USE}/project/. .; cp -R ${IN_USE}/flowcache .flowcache`);
   const deployed = p.read("deployed");
-  includes((await p.flow("why site note deploy")).out, "nothing to do");
+  includes((await p.flow("why site note deploy", { env: { FLOW_OBSERVE: "off" } })).out, "nothing to do");
+  includes((await p.flow("why site")).out, "its last run was not observed");
   assertEquals(p.read(".flowcache/format"), "1\n");
   await p.runs([], "deploy");
   assertEquals([p.read(".flowcache/format"), p.read("deployed")], ["2\n", deployed]);

@@ -47,6 +47,7 @@ test("a file that joins or leaves a glob or folder counts", async (p) => {
   p.build(ts`sh‹ls src > #{output("glob")}›.inputs("src/*.c"); sh‹ls -R src > #{output("folder")}›.inputs("src");`, {
     "src/a.c": "",
   });
+  p.env.FLOW_OBSERVE = "off";
   await settle(p);
   for (
     const [script, ran] of [
@@ -84,7 +85,7 @@ test("a declared variable counts, and unset is not empty", async (p) => {
 
 test("the tool on PATH counts by its content", async (p) => {
   p.build(ts`sh‹tool > #{output("out")}›;`, { "b/tool": "#!/bin/sh\necho 1" });
-  p.env = { PATH: `${p.path("a")}:${p.path("b")}:${(await p.shell("echo $PATH")).trim()}` };
+  p.env = { FLOW_OBSERVE: "off", PATH: `${p.path("a")}:${p.path("b")}:${(await p.shell("echo $PATH")).trim()}` };
   await settle(p);
   p.write({ "b/tool": "#!/bin/sh\necho 2" });
   await p.runs(["out"]);

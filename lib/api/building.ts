@@ -1,3 +1,4 @@
+import { load } from "../process/observe/loading.ts";
 import { encodeComparable } from "../store/value_codec.ts";
 import { type Config, configOf } from "../graph/config.ts";
 import { linkOf } from "../graph/links.ts";
@@ -72,6 +73,7 @@ export function runBuilder(scope: Scope): void {
   else program.startCounting();
   program.scope = scope;
   try {
+    using _ = load.recordBuilder(scope);
     scope.result = scope.recipe!.build(...scope.args as never[]);
   } finally {
     program.scope = previous;

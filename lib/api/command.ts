@@ -79,6 +79,12 @@ export class Command extends Step<[], CommandResult> {
     return this.#set({ local: true });
   }
 
+  /** Says whether flow is to watch which files the command reads, whatever `observe` in flow.yaml says. */
+  observe(on = true): this {
+    if (typeof on !== "boolean") throw new FlowError(`observe() takes true or false, not ${Deno.inspect(on)}`);
+    return this.#set({ observe: on });
+  }
+
   /** Shares flow's job slots with the make or cargo that the command runs. */
   jobserver(): this {
     return this.#set({ jobserver: true });

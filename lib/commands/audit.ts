@@ -1,7 +1,9 @@
 import { auditStep, type Findings } from "../run/audit.ts";
 import { runSelected } from "../run/run.ts";
 import type { Session } from "../run/session.ts";
-import { checkStrace, traced } from "../process/strace.ts";
+import { alwaysObserved } from "../process/observe/always.ts";
+import { whyUnobservable } from "../process/observe/support.ts";
+import { FlowError } from "../util/errors.ts";
 import { print } from "../report/streams.ts";
 import { paint, plural, printable } from "../report/style.ts";
 import { isGlob } from "../util/glob.ts";
@@ -34,24 +36,36 @@ function linesFor({ task, reads, writes, rewrites, takes }: Findings): string[] 
   ];
 }
 
+function refuseIfUnobservable(): void {
+  if (whyUnobservable()) throw new FlowError(`flow audit cannot observe commands: ${whyUnobservable()}`);
+}
+
 export default function audit(invocation: Invocation): Promise<number> {
-  checkStrace();
+  refuseIfUnobservable();
+  if (invocation.flags.executor === "slurm") throw new FlowError("flow audit cannot observe commands on a cluster");
   keepEverySite();
   return withWork(invocation, (work, project) => {
     const audited = new Map<unknown, Findings>();
+    const skipped = new Map<string, string>();
     let current: Session;
     return actOn(invocation, project, { ...work, goals: new Set() }, async (session) => {
       const status = statusOf(await runSelected(current = session));
+      refuseIfUnobservable();
       const found = [...audited.values()].filter(({ reads, writes, rewrites, takes }) =>
         [reads, writes, rewrites, takes].some((list) => list.length > 0)
       );
       print(found.sort((a, b) => a.task.index - b.task.index).flatMap((findings) => ["", ...linesFor(findings)]));
+      for (const [name, why] of skipped) print(`\n${printable(name)} was not audited: ${why}`);
       const verdict = found.length > 0 ? `${found.length} with undeclared files` : "all files are declared";
       print(`\naudited ${plural(audited.size, "command")}: ${verdict}`);
       return found.length > 0 ? 1 : status;
     }, {
       session: { force: true, remote: undefined, keepsServices: false },
-      wrap: (executor, task) => traced(executor, (accesses) => audited.set(task, auditStep(current, task, accesses))),
+      wrap: (executor, task) =>
+        alwaysObserved(executor, ({ observation, unobserved }) => {
+          if (unobserved) skipped.set(task.name, unobserved);
+          else if (observation) audited.set(task, auditStep(current, task, observation));
+        }),
     });
   });
 }

@@ -1,3 +1,4 @@
+import { accountOf } from "../decide/reads/account.ts";
 import { callHook } from "../runners/attempt.ts";
 import { recallValues } from "../run/preflight.ts";
 import type { Session } from "../run/session.ts";
@@ -49,6 +50,11 @@ function listsOf(task: Task): Description["lists"] {
   };
 }
 
+function observedOf(session: Session, task: Task): Description["lists"] {
+  const { unobserved, found } = accountOf(session, task);
+  return { ...found, unobserved: unobserved && task.node.isCached ? [unobserved] : [] };
+}
+
 function bodyOf({ scripts, lists }: Description): string[] {
   return [
     ...Object.entries(scripts).flatMap((
@@ -86,7 +92,11 @@ export default function describe(invocation: Invocation): Promise<void> {
     await recallValues(session, session.selected, () => false);
     const descriptions: Description[] = [];
     for (const task of session.selected) {
-      descriptions.push({ name: task.name, scripts: await scriptsOf(session, task), lists: listsOf(task) });
+      descriptions.push({
+        name: task.name,
+        scripts: await scriptsOf(session, task),
+        lists: { ...listsOf(task), ...observedOf(session, task) },
+      });
     }
     const { out, json } = invocation.flags;
     if (out !== undefined) return writeAll(invocation, out, descriptions);

@@ -103,7 +103,7 @@ export const COMMANDS: Record<string, CommandInfo> = {
     load: () => import("./check.ts"),
   },
   audit: {
-    summary: "Run the commands under strace, and list the files that they do not declare",
+    summary: "Run the commands observed, and list the files that they do not declare",
     operands: TARGETS,
     flags: ["jobs", "keep-going", "silent", "shuffle", ...SELECTING],
     example: "flow audit --shuffle",

@@ -1,3 +1,4 @@
+import { type Account, accountOf } from "../decide/reads/account.ts";
 import type { Forecast } from "../decide/forecast.ts";
 import { forecast } from "../run/run.ts";
 import { print } from "../report/streams.ts";
@@ -8,11 +9,32 @@ import { openToRead, withWork } from "./work.ts";
 
 const VERBS = { run: "would run", restore: "would be restored", maybe: "may run", none: "is fresh" };
 
-function forecastFor(invocation: Invocation): Promise<Forecast[]> {
+/** With more steps than this, what was observed is left to `flow describe`. */
+const MOST_ACCOUNTS = 10;
+
+type Answer = Forecast & { readonly account?: Account };
+
+function forecastFor(invocation: Invocation, withAccounts = false): Promise<Answer[]> {
   return withWork(invocation, async (work, project) => {
     using reported = await openToRead(invocation, project, work);
-    return await forecast(reported.session);
+    const { session } = reported;
+    const forecasts = await forecast(session);
+    // Where a step would run, the reasons name what it was observed to read.
+    const areShown = withAccounts && forecasts.length <= MOST_ACCOUNTS &&
+      forecasts.every(({ action }) => action === "none");
+    const isShown = ({ task }: Forecast) => areShown && session.cache.states.successOf(session.ids.of(task));
+    return forecasts.map((one) => isShown(one) ? { ...one, account: accountOf(session, one.task) } : one);
   });
+}
+
+function accountLines({ unobserved, found }: Account): string[] {
+  const lines = Object.entries(found).filter(([, names]) => names.length > 0).map(([label, names]) => {
+    const ownFirst = names.toSorted((a, b) =>
+      Number(a.includes("node_modules/")) - Number(b.includes("node_modules/"))
+    );
+    return `${label}: ${ownFirst.slice(0, 6).join(", ")}${names.length > 6 ? ` and ${names.length - 6} more` : ""}`;
+  });
+  return [unobserved ? `not observed: ${unobserved}` : "observed", ...lines.map((line) => `  ${line}`)];
 }
 
 function printJson(forecasts: readonly Forecast[]): void {
@@ -40,12 +62,14 @@ export async function dryRun(invocation: Invocation): Promise<number> {
 }
 
 export default async function why(invocation: Invocation): Promise<void> {
-  const forecasts = await forecastFor(invocation);
+  const forecasts = await forecastFor(invocation, !invocation.flags.json);
   if (invocation.flags.json) return printJson(forecasts);
   const pending = forecasts.filter(({ action }) => action !== "none");
-  print(pending.flatMap(({ task, action, reasons }) => [
+  const shown = forecasts.filter(({ action, account }) => action !== "none" || account);
+  print(shown.flatMap(({ task, action, reasons, account }) => [
     `${paint("bold", printable(task.name))} ${VERBS[action]}`,
     ...limited(reasons).map((reason) => `  ${printable(reason)}`),
+    ...(account ? accountLines(account) : []).map((line) => paint("dim", `  ${printable(line)}`)),
   ]));
   const fresh = forecasts.length - pending.length;
   if (pending.length === 0) print(`nothing to do: ${plural(fresh, "step")} ${fresh === 1 ? "is" : "are"} fresh`);

@@ -1,4 +1,5 @@
 // The one place that says what a step needs. `run`, `why`, `-n`, `-q`, `graph` and `watch` all read it from here.
+import { needsObservation, wasObserved } from "./reads/observing.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
 import type { Result } from "../store/result.ts";
@@ -52,6 +53,7 @@ export function newInputsAmongOutputs({ cache, disk }: World, { ingredients }: A
 export async function holds(world: World, task: Task, assessment: Assessment, result: Result): Promise<boolean> {
   if (!world.values.canUse(task, result) || (result.notIncremental && task.node.policy.incremental)) return false;
   if (newInputsAmongOutputs(world, assessment, result).length > 0) return false;
+  if (!wasObserved(result.discovered) && needsObservation(world, task, assessment.ingredients.facts)) return false;
   for (const [kind, name, value] of result.discovered) {
     if ((await currentFact(world, task, kind, name))[2] !== value) return false;
   }
@@ -96,7 +98,9 @@ export async function decide(world: Decider, task: Task): Promise<Decision> {
   if (!assessment || !mayUseCache(world, task) || assessment.ingredients.opaque) return { action: "run", assessment };
   const fresh = await freshResult(world, task, assessment);
   if (fresh) return { action: "fresh", assessment, result: fresh };
-  if (!takesEarlierResults(node)) return { action: "run", assessment };
+  // A restore would leave an incremental tool's own account behind, out of step with its outputs.
+  const hasState = node.policy.incremental && world.cache.notes.get(world.ids.of(task))?.state;
+  if (!takesEarlierResults(node) || hasState) return { action: "run", assessment };
   const outputs = outputsOf(world, task);
   for (const result of storedResults(world, assessment)) {
     const isUsable = world.cache.blobs.hasAll(result.outputs) && outputs.covers(result) && outputs.canReach(result);

@@ -1,45 +1,20 @@
 // After a run: what the step has turned out to depend on, and whether its inputs held still meanwhile.
-import type { Disk } from "../disk/disk.ts";
+import { stampOf } from "../process/observe/observation.ts";
+import { sha256 } from "../store/sha256.ts";
+import { LIMITS } from "../util/limits.ts";
+import type { Finding, Findings } from "./reads/findings.ts";
+import { viewSince } from "./reads/listing.ts";
 import { changedSince, isSettled, sameStat } from "../disk/stat.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
-import { MISSING, sight } from "../store/digests.ts";
+import { sight } from "../store/digests.ts";
 import type { DiscoveredKind, Fact } from "../store/result.ts";
-import { messageOf, StepError } from "../util/errors.ts";
-import { canonical } from "../util/paths.ts";
 import type { Collected } from "../workspace/collect.ts";
-import { parseDepfile } from "./depfile.ts";
 import { currentFact } from "./facts.ts";
 import { findInputs } from "./inputs.ts";
 import type { Assessment } from "./key.ts";
 import { laterProgramsOf } from "./programs.ts";
 import type { World } from "./world.ts";
-
-/** `cwd` is where the command that wrote it started. */
-export function readDepfile(disk: Disk, file: string, cwd: string): string[] {
-  try {
-    const names = parseDepfile(Deno.readTextFileSync(disk.absolute(file)));
-    return names.map((name) => resolveDependency(disk.root, name[0] === "/" ? name : `${cwd}/${name}`));
-  } catch (error) {
-    throw new StepError(`the depfile ${file} cannot be read: ${messageOf(error)}`);
-  }
-}
-
-export function readDepfiles({ disk }: World, { command }: Node): string[] {
-  return (command?.depfiles ?? []).flatMap((file) => readDepfile(disk, file, command!.cwd));
-}
-
-/** A compiler's `link/../name` means what the system makes of it, which dropping both parts may not give. */
-function resolveDependency(root: string, path: string): string {
-  const [, folder, rest] = /^(.*[^./]\.*\/(?:.*\/)?\.\.)\/(.*)$/.exec(path) ?? [];
-  if (folder === undefined) return canonical(root, path);
-  try {
-    const real = Deno.realPathSync(folder[0] === "/" ? folder : `${root}/${folder}`);
-    return canonical(root, `${real}/${rest}`);
-  } catch {
-    return canonical(root, path);
-  }
-}
 
 export function isOutputOf({ plan }: World, task: Task, path: string): boolean {
   return plan.producers.holding(path).some(({ node }) => node === task.node);
@@ -84,8 +59,7 @@ async function findChangedInput(
 
 /** What a run has shown. */
 export interface Evidence {
-  /** The files that the step read beside its declared inputs, each with how that is known. */
-  readonly reads: ReadonlyMap<string, "depfile" | "read">;
+  readonly findings: Findings;
   readonly collected: Collected;
   readonly startedAt: number;
   /** When each step of this run that wrote something finished. */
@@ -101,6 +75,17 @@ function mayHaveChanged(world: World, path: string, since: number, { finishedAt 
     .some((stat) => stat && changedSince(stat, moment));
 }
 
+/** A sentence on a file that the step has found, and that is no longer as it was then. */
+function findUnsteady(world: World, task: Task, { kind, name, met, isLoaded }: Finding, evidence: Evidence) {
+  if (met === "any" || (kind !== "read" && kind !== "depfile")) return;
+  const stat = world.disk.follow(name);
+  if (kind === "depfile" && !stat) return `its depfile names ${name}, which is not there`;
+  const isSteady = met === undefined
+    ? stat && !mayHaveChanged(world, name, evidence.startedAt, evidence)
+    : met === (stat ? stampOf(stat) : "absent");
+  if (!isSteady) return isLoaded ? `${name} changed after the buildfile read it` : changedUnder(task, name);
+}
+
 /** A formatter changes its inputs and makes nothing. Where a step makes files too, the change may be someone else's. */
 function findDisturbed({ ingredients }: Assessment, { entries, edited, disturbed, isObserved }: Collected) {
   const makesFiles = entries.some(({ kind }) => kind !== "folder");
@@ -110,21 +95,32 @@ function findDisturbed({ ingredients }: Assessment, { entries, edited, disturbed
 
 /** The facts to store with a result, or else a sentence on a file that did not hold still. */
 export async function discover(world: World, task: Task, assessment: Assessment, evidence: Evidence) {
-  const { reads, collected, startedAt } = evidence;
+  const { findings, collected } = evidence;
   const disturbed = findDisturbed(assessment, collected);
   const changed = disturbed ? changedUnder(task, disturbed) : await findChangedInput(world, task, assessment);
   if (changed) return changed;
+  if (findings.size > LIMITS.discovered) {
+    return `it reads more than the ${LIMITS.discovered} files that flow keeps track of for one step (leave some out with .inputs("!folder"))`;
+  }
   const facts: Fact[] = [];
-  const add = async (kind: DiscoveredKind, name: string) =>
-    facts[facts.length] = await currentFact(world, task, kind, name);
-  const declared = reads.size > 0 ? new Set(assessment.ingredients.inputs.paths) : undefined;
-  for (const [path, kind] of reads) {
-    if (declared!.has(path) || isOutputOf(world, task, path)) continue;
-    const isGone = (await add(kind, path))[2] === MISSING;
-    if (isGone || mayHaveChanged(world, path, startedAt, evidence)) return changedUnder(task, path);
+  const add = async (kind: DiscoveredKind, name: string) => facts.push(await currentFact(world, task, kind, name));
+  const { inputs, tools } = assessment.ingredients;
+  const known = findings.size > 0 ? new Set([...inputs.paths, ...tools.map(([, path]) => path)]) : undefined;
+  const programs = new Set(tools.map(([word]) => word));
+  for (const finding of findings.all) {
+    const { kind, name } = finding;
+    if (kind === "read" || kind === "depfile") {
+      if ((known!.has(name) && !finding.isLoaded) || isOutputOf(world, task, name)) continue;
+    } else if (kind === "program" && programs.size === programs.add(name).size) continue;
+    const since = finding.isLoaded ? world.environment.loadedAt : findings.since;
+    const names = kind === "listing" && viewSince(world, task, since, findings.touched).namesIn(name);
+    if (names) facts.push([kind, name, await sha256(names.join("\0"))]);
+    else await add(kind, name);
+    const unsteady = findUnsteady(world, task, finding, evidence);
+    if (unsteady) return unsteady;
   }
   for (const [name, path] of laterProgramsOf(world, task)) {
-    if (assessment.ingredients.tools.some((tool) => tool[1] === path) || isOutputOf(world, task, path)) continue;
+    if (programs.has(name) || tools.some((tool) => tool[1] === path) || isOutputOf(world, task, path)) continue;
     // It counts as it is now, since the command may have made it: `cc test.c && ./a.out`.
     await add("program", name);
   }

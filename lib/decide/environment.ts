@@ -16,6 +16,8 @@ export interface Environment extends Site {
   readonly defaultConnection: string | undefined;
   /** Those that were given; the rest have defaults. */
   readonly runArguments: Partial<RunArguments>;
+  /** Which commands are observed. */
+  readonly observe: "auto" | "all" | "off";
   readonly maxCacheBytes: number | undefined;
   /** The URLs of the modules that declare steps, and when their loading began. */
   readonly modules: readonly string[];

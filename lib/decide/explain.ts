@@ -1,4 +1,5 @@
 // Says in words why a step is not fresh. Values of variables are known only as digests, so none is shown.
+import { needsObservation, wasObserved } from "./reads/observing.ts";
 import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
 import type { Node } from "../graph/node.ts";
@@ -52,6 +53,9 @@ export async function explain(world: World, task: Task, assessment: Assessment, 
   }
   if (!world.values.canUse(task, result)) reasons.push("its value is needed, and was not stored");
   if (result.notIncremental && task.node.policy.incremental) reasons.push("it now says .incremental()");
+  if (!wasObserved(result.discovered) && needsObservation(world, task, assessment.ingredients.facts)) {
+    reasons.push("its last run was not observed");
+  }
   return [...new Set(reasons)];
 }
 

@@ -1,4 +1,7 @@
 // Every kind of thing that a result can depend on. A new kind is one more row here, and its name in store/result.ts.
+import { isByproduct } from "../workspace/byproducts.ts";
+import { describeVariable, EVERY_VARIABLE } from "./reads/environment_reads.ts";
+import { folderOf, View } from "./reads/listing.ts";
 import type { Task } from "../graph/task.ts";
 import { MISSING, sight } from "../store/digests.ts";
 import type { DiscoveredKind, Fact, FactKind } from "../store/result.ts";
@@ -59,8 +62,48 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
   existing: fileRule("e", (name) => `${name} (among its outputs, but not written by it)`),
   /** A module that it imported by a computed name. */
   module: fileRule("m", (name) => `the module ${name}`),
-  /** A file that it read without declaring it. */
-  read: fileRule("r", (name) => `${name} (which it read)`),
+  /** A path that it read or looked for without declaring it. */
+  read: {
+    ...fileRule("r", String),
+    explain: (change) =>
+      fileChange(`${change.name} (which it ${change.before === MISSING ? "looked for" : "read"})`, change),
+  },
+  /** A folder that it listed. */
+  listing: {
+    letter: "l",
+    explain: ({ name }) => `the folder ${folderOf(name)} (which it listed) holds other files`,
+    current: (world, task, name) => sha256(new View(world, task).namesIn(name).join("\0")),
+    seal: (world, task, name, sealer) => sealer.addText(new View(world, task).sketchOf(name)),
+    pathOf: (_root, name) => folderOf(name),
+  },
+  /** An undeclared file that it looks at and writes itself. That is no input, until someone else writes it. */
+  state: {
+    ...fileRule("a", String),
+    explain: ({ name }) => `${name} (which it writes itself) was changed`,
+    current: async (world, _task, name) =>
+      !world.disk.stat(name) || isByproduct(world.cache, name)
+        ? "own"
+        : await world.cache.digests.contentOf(sight(world.disk, name)),
+  },
+  /** A variable that its code read, or that its depfile names. */
+  env: {
+    letter: "v",
+    explain: ({ name }) =>
+      name === EVERY_VARIABLE
+        ? "a variable changed, and it went through all of them"
+        : `the variable ${name} (which it read) changed`,
+    current: (_world, { node }, name) => sha256(JSON.stringify([describeVariable(node, name)])),
+    seal: (_world, { node }, name, sealer) => sealer.addText(JSON.stringify([describeVariable(node, name)])),
+    pathOf: () => undefined,
+  },
+  /** Marks a result whose run was observed. A name says why that was tried in vain. */
+  observed: {
+    letter: "o",
+    explain: () => "",
+    current: () => Promise.resolve(""),
+    seal() {},
+    pathOf: () => undefined,
+  },
   /** A program that only its shell could find. */
   program: {
     letter: "p",

@@ -98,7 +98,7 @@ export function ingredientsOf(world: World, task: Task, isLenient = false): Ingr
     if (node.behavior.configure) facts.push(["parameter", "", encodeLiteral(inheritedConfig(node.scope))]);
   }
   if (policy.env || command?.template.variables.length) {
-    for (const [name, value] of variablesOf(node)) {
+    for (const [name, value] of variablesOf(world.disk.root, node)) {
       facts.push(["variable", name, value === undefined ? UNSET : `=${value}`]);
     }
   }

@@ -1,9 +1,12 @@
 // The edges that the buildfile does not show: inputs that link to outputs, and outputs that a step was found to read.
 import { expand } from "../disk/expand.ts";
 import { addLearnedEdges } from "../graph/plan.ts";
-import { closure, type Task } from "../graph/task.ts";
+import type { Task } from "../graph/task.ts";
 import { NONE } from "../util/collections.ts";
-import { discoveredPathsOf } from "./seal.ts";
+import { View } from "./reads/listing.ts";
+import type { DiscoveredKind } from "../store/result.ts";
+import { DISCOVERED } from "./facts.ts";
+import { discoveredNamesOf } from "./seal.ts";
 import type { World } from "./world.ts";
 
 /** The other steps that write a path, under that name or behind its links. */
@@ -12,6 +15,13 @@ export function producersOf({ plan, disk }: Pick<World, "plan" | "disk">, task: 
   const direct = plan.producers.holding(path);
   const products = real === path ? direct : [...direct, ...plan.producers.touching(real)];
   return products.length === 0 ? NONE : products.flatMap(({ node }) => node !== task.node && plan.taskOf(node) || []);
+}
+
+/** The other steps whose outputs a discovered fact rests on. */
+export function makersOf(world: World, task: Task, kind: DiscoveredKind, name: string): readonly Task[] {
+  if (kind === "listing") return new View(world, task).takenMakersOf(name).map((node) => world.plan.taskOf(node)!);
+  const path = kind === "existing" ? undefined : DISCOVERED[kind].pathOf(world.disk.root, name);
+  return path === undefined ? NONE : producersOf(world, task, path);
 }
 
 function linkedInputsOf({ disk }: World, { node }: Task): readonly string[] {
@@ -31,21 +41,15 @@ export function learnEdges(world: World, only?: ReadonlySet<Task>): boolean {
   return addLearnedEdges(world.plan, (task) => {
     if (only && !only.has(task)) return NONE;
     try {
-      const discovered = discoveredPathsOf(world, task, (kind) => kind !== "existing");
+      const discovered = discoveredNamesOf(world, task);
       const linked = linkedInputsOf(world, task);
       if (linked.length + discovered.length === 0) return NONE;
-      return [...linked, ...discovered].flatMap((path) => producersOf(world, task, path));
+      return [
+        ...linked.flatMap((path) => producersOf(world, task, path)),
+        ...discovered.flatMap(([kind, name]) => makersOf(world, task, kind, name)),
+      ];
     } catch {
       return NONE; // The step meets the same fault in its turn, and reports it.
     }
   });
-}
-
-/** The steps that come first in a fresh checkout too, where nothing has been learned yet. */
-export function declaredBefore(task: Task): ReadonlySet<unknown> {
-  return closure([task], ({ needs, after, guesses, learned }) => [
-    ...needs,
-    ...after,
-    ...guesses.filter((other) => !learned.includes(other)),
-  ]);
 }

@@ -1,10 +1,11 @@
 // A seal is a fingerprint of a step's ingredients and of the stat data of all its files, taken when their contents were
 // found to be as recorded. While it holds, the step is fresh, with nothing to hash and no record to read.
+import { needsObservation } from "./reads/observing.ts";
 import type { Disk } from "../disk/disk.ts";
 import { isSettled, type Stat } from "../disk/stat.ts";
 import type { Task } from "../graph/task.ts";
 import { Fingerprint } from "../store/fingerprint.ts";
-import type { DiscoveredKind, Fact } from "../store/result.ts";
+import { DISCOVERED_KINDS, type DiscoveredKind, type Fact } from "../store/result.ts";
 import { NONE } from "../util/collections.ts";
 import { outputSpecsOf } from "../workspace/outputs.ts";
 import { DISCOVERED, type Sealer } from "./facts.ts";
@@ -39,30 +40,24 @@ class StatSealer implements Sealer {
   }
 }
 
-const BY_LETTER = new Map(Object.values(DISCOVERED).map((rule) => [rule.letter, rule]));
+const BY_LETTER = new Map(DISCOVERED_KINDS.map((kind) => [DISCOVERED[kind].letter, kind]));
 
 /** Discovered facts as a step's summary has them: each name after the letter of its kind, joined by NUL. */
 export function summarize(discovered: readonly Fact[]): string {
   return discovered.map(([kind, name]) => DISCOVERED[kind as DiscoveredKind].letter + name).join("\0");
 }
 
-function namesIn(summary: string | undefined): readonly string[] {
-  return summary ? summary.split("\0") : NONE;
+type Named = readonly [kind: DiscoveredKind, name: string];
+
+function namesIn(summary: string | undefined): readonly Named[] {
+  return summary ? summary.split("\0").map((text) => [BY_LETTER.get(text[0]!)!, text.slice(1)]) : NONE;
 }
 
-/** The paths, of all kinds or of some, that a step was found to depend on when it last ran. */
-export function discoveredPathsOf(
-  { cache, ids, disk }: Pick<World, "cache" | "ids" | "disk">,
-  task: Task,
-  isWanted: (kind: DiscoveredKind) => boolean = () => true,
-): readonly string[] {
-  const summary = task.node.isCached && cache.states.summaries.get(ids.of(task))?.discovered;
-  if (!summary) return NONE;
-  const kinds = Object.keys(DISCOVERED) as DiscoveredKind[];
-  const letters = kinds.filter(isWanted).map((kind) => DISCOVERED[kind].letter);
-  return namesIn(summary).flatMap((name) =>
-    letters.includes(name[0]!) && BY_LETTER.get(name[0]!)!.pathOf(disk.root, name.slice(1)) || NONE
-  );
+/** What a step was found to depend on when it last succeeded. */
+export function discoveredNamesOf({ cache, ids }: Pick<World, "cache" | "ids">, task: Task): readonly Named[] {
+  return task.node.isCached
+    ? namesIn(cache.states.summaries.get(ids.of(task))?.discovered).filter(([kind]) => kind)
+    : NONE;
 }
 
 function sealOf(world: World, task: Task, ingredients: Ingredients, discovered: string, moment: number): number {
@@ -73,7 +68,9 @@ function sealOf(world: World, task: Task, ingredients: Ingredients, discovered: 
   for (const path of ingredients.inputs.paths) sealer.addFile(path);
   print.number(ingredients.inputs.amongOutputs.length);
   for (const [, path] of ingredients.tools) sealer.addFile(path ?? "\0");
-  for (const name of namesIn(discovered)) BY_LETTER.get(name[0]!)?.seal(world, task, name.slice(1), sealer);
+  const names = namesIn(discovered);
+  for (const [kind, name] of names) DISCOVERED[kind]?.seal(world, task, name, sealer);
+  if (!names.some(([kind]) => kind === "observed") && needsObservation(world, task, ingredients.facts)) sealer.refuse();
   const specs = outputSpecsOf(task.node);
   const areFiles = specs.every(({ path, isGlob }) => !isGlob && world.disk.stat(path)?.kind === "file");
   if (areFiles) { for (const { path } of specs) sealer.addFile(path); }

@@ -5,7 +5,7 @@ import type { Node } from "../graph/node.ts";
 import { remember } from "../util/collections.ts";
 import { ancestorsOf, canonical, childOf, isOutside } from "../util/paths.ts";
 
-/** These say where or how a run takes place, not what it makes. */
+/** These say where or how a run takes place, not what it makes. `.env("PWD")` asks for the place to count. */
 const NEVER_IN_KEY = new Set(["PWD", "OLDPWD", "MAKEFLAGS", "MFLAGS", "CARGO_MAKEFLAGS", "MAKELEVEL"]);
 
 export function variableOf({ policy }: Node, name: string): string | undefined {
@@ -13,11 +13,14 @@ export function variableOf({ policy }: Node, name: string): string | undefined {
 }
 
 /** A step's declared variables and those that its command names, sorted, each with its value or undefined. */
-export function variablesOf(node: Node): [string, string | undefined][] {
+export function variablesOf(root: string, node: Node): [string, string | undefined][] {
   const { policy, command } = node;
   const names = new Set([...command?.template.variables ?? [], ...Object.keys(policy.env ?? {})]);
-  return [...names].sort().filter((name) => !NEVER_IN_KEY.has(name) || policy.env?.[name] !== undefined)
-    .map((name) => [name, variableOf(node, name)]);
+  const isAsked = (name: string) => policy.env?.[name] !== undefined || (name === "PWD" && name in (policy.env ?? {}));
+  const valueOf = (name: string) =>
+    name === "PWD" ? policy.env?.PWD ?? resolve(root, command?.cwd ?? ".") : variableOf(node, name);
+  return [...names].sort().filter((name) => !NEVER_IN_KEY.has(name) || isAsked(name))
+    .map((name) => [name, valueOf(name)]);
 }
 
 /** PATH for a command: `node_modules/.bin` comes first, from its `cwd` up to the root. */

@@ -1,4 +1,5 @@
 // What a decision may look at. A run's session is one; a test can put one together from parts.
+import type { Executor } from "../process/executor.ts";
 import type { Disk } from "../disk/disk.ts";
 import type { Plan } from "../graph/plan.ts";
 import type { Task } from "../graph/task.ts";
@@ -21,6 +22,7 @@ export interface World {
   readonly captured: Captured;
   /** Asks the database that a fact of the kind "table" names. */
   versionOfTable?(task: Task, name: string): Promise<string | undefined>;
+  executorOf(task: Task): Executor;
   /** Says each thing once in a run. */
   warn(task: Task | undefined, message: string): void;
 }

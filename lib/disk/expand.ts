@@ -1,4 +1,5 @@
 // Finds the paths that a file, folder or glob stands for.
+import { isLitterEntry } from "./litter.ts";
 import { resolve } from "@std/path";
 import type { PathSpec } from "../graph/node.ts";
 import { isExcluded } from "../graph/producers.ts";
@@ -14,6 +15,11 @@ import type { Disk, Entry } from "./disk.ts";
  * - `outputs`: a matched folder is listed with all in it, and no link is followed.
  */
 export type Purpose = "files" | "inputs" | "outputs";
+
+/** `__pycache__` and `*.swp` name litter. `*.c` does not, although it matches an editor's `.#main.c`. */
+function namesLitter(segment: Segment): boolean {
+  return isName(segment) || /(?:~|#|\.sw[^.]*|\.DS_Store)$/.test(segment.text);
+}
 
 class Expansion {
   readonly found: string[] = [];
@@ -48,6 +54,10 @@ class Expansion {
     return name === ".git" || name === ".flowcache" || (name === "node_modules" && !this.#entersPackages);
   }
 
+  #isLitter(path: string, { isDirectory }: Entry): boolean {
+    return this.purpose !== "outputs" && isLitterEntry(this.disk, path, isDirectory);
+  }
+
   #isExcluded(path: string): boolean {
     return this.excludes.length > 0 && isExcluded(path, this.excludes);
   }
@@ -79,14 +89,17 @@ class Expansion {
       if (!entry.isDirectory && !(entry.isSymlink && this.disk.follow(path)?.kind === "folder")) this.found.push(path);
       return;
     }
-    if (!entry.isDirectory || this.purpose === "outputs" || this.disk.list(path).length === 0) this.found.push(path);
+    const isEmpty = () => this.disk.list(path).every((inner) => this.#isLitter(childOf(path, inner.name), inner));
+    if (!entry.isDirectory || this.purpose === "outputs" || isEmpty()) this.found.push(path);
     if (!entry.isDirectory && !entry.isSymlink) return;
     if (entry.name === ".git" && !this.entersRepository(path)) return;
     this.#enter(path, entry, () => {
       for (const inner of this.disk.list(path)) {
         const innerPath = childOf(path, inner.name);
         const isHidden = this.purpose === "outputs" ? inner.name === ".flowcache" : this.#isHidden(inner.name);
-        if (!isHidden && !this.#isExcluded(innerPath)) this.#take(innerPath, inner);
+        if (!isHidden && !this.#isExcluded(innerPath) && !this.#isLitter(innerPath, inner)) {
+          this.#take(innerPath, inner);
+        }
       }
     });
   }
@@ -100,7 +113,7 @@ class Expansion {
       if (isDeep ? !isLast && !entry.isDirectory && !entry.isSymlink : !segmentMatches(segment, entry.name)) continue;
       if (this.#isHidden(entry.name) && !(isName(segment) && entry.name === "node_modules")) continue;
       const path = childOf(folder, entry.name);
-      if (this.#isExcluded(path)) continue;
+      if (this.#isExcluded(path) || (this.#isLitter(path, entry) && !namesLitter(segment))) continue;
       if (isLast) this.#take(path, entry);
       if (!isLast || (isDeep && this.purpose === "files")) {
         this.#enter(path, entry, () => this.#match(path, segments, isDeep ? at : at + 1));

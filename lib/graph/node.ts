@@ -36,6 +36,8 @@ export interface CommandSpec {
   quiet: boolean;
   interactive: boolean;
   local: boolean;
+  /** Undefined leaves it to the project. */
+  observe?: boolean;
   jobserver: boolean;
   service: { ready?: RegExp } | undefined;
   /** `text()` or `words()` has been called. */

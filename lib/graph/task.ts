@@ -64,3 +64,12 @@ export function closure(start: Iterable<Vertex>, next: (vertex: Vertex) => reado
   for (const vertex of reached) for (const other of next(vertex)) reached.add(other);
   return reached;
 }
+
+/** The steps that come first in a fresh checkout too, where nothing has been learned yet. */
+export function declaredBefore(task: Task): ReadonlySet<unknown> {
+  return closure([task], ({ needs, after, guesses, learned }) => [
+    ...needs,
+    ...after,
+    ...guesses.filter((other) => !learned.includes(other)),
+  ]);
+}

@@ -1,4 +1,6 @@
 // Imports the buildfile and the modules of its groups, as `deno run` would import a script beside it.
+import { recordNodeToo } from "../process/observe/hooks.ts";
+import { load } from "../process/observe/loading.ts";
 import { fromFileUrl, toFileUrl } from "@std/path";
 import type { DenoProject } from "../imports/deno_project.ts";
 import { hasConfigNear } from "../imports/find_config.ts";
@@ -58,6 +60,11 @@ function mayMeetAnotherFlow(scan: Scan): boolean {
   return scan.addDependencies().seesFlow;
 }
 
+function mayUseNode({ packages, hasComputedImport, sources }: Scan): boolean {
+  return packages.size > 0 || hasComputedImport ||
+    sources.values().some((text) => /["'`](?:node:)?fs(?:\/promises)?["'`]/.test(text));
+}
+
 async function prepare(scan: Scan): Promise<void> {
   refuseGarbled(scan);
   const { standalone } = Deno.build;
@@ -79,8 +86,11 @@ export async function importModules(urls: readonly string[]): Promise<Record<str
   const scan = new Scan(urls);
   const project = scan.resolver?.project;
   await prepare(scan);
+  load.sources = scan.sources;
+  if (mayUseNode(scan)) recordNodeToo();
   const modules: Record<string, unknown>[] = [];
   try {
+    using _ = load.record(load.ofModules);
     for (const url of urls) modules.push(await import(url));
   } catch (error) {
     if (LACKS_FLOW.test(String(error)) && !launch.findings.needsHook) launchAgain(selfCommand(), { needsHook: true });

@@ -1,5 +1,5 @@
 import type { Host } from "../api/program.ts";
-import type { RunArguments } from "../decide/environment.ts";
+import type { Environment, RunArguments } from "../decide/environment.ts";
 import { type Config, Setting } from "../graph/config.ts";
 import { FlowError } from "../util/errors.ts";
 import { didYouMean } from "../util/suggest.ts";
@@ -57,6 +57,15 @@ function chooseProfile(file: SettingsFile, choices: Choices) {
   throw new FlowError(`${SETTINGS_FILE} has no profile named ${name}${didYouMean(name, known, listing)}`);
 }
 
+function chooseObserving(file: SettingsFile): Environment["observe"] {
+  const check = (text: string | undefined, place: string) => {
+    if (text === undefined || text === "auto" || text === "all" || text === "off") return text;
+    throw new FlowError(`${place} must be auto, all or off, not ${JSON.stringify(text)}`);
+  };
+  const inFile = check(file.observe, `${SETTINGS_FILE}: observe`);
+  return check(Deno.env.get("FLOW_OBSERVE") || undefined, "FLOW_OBSERVE") ?? inFile ?? "auto";
+}
+
 /** Settles the settings for one invocation. `modules` and `builders` are filled in as the project loads. */
 export function hostFor(root: string, file: SettingsFile, choices: Choices): Host {
   const profile = chooseProfile(file, choices);
@@ -85,6 +94,7 @@ export function hostFor(root: string, file: SettingsFile, choices: Choices): Hos
       connections,
       defaultConnection,
       runArguments: choices.runArguments ?? {},
+      observe: chooseObserving(file),
       maxCacheBytes: file.cache.maxBytes,
       modules: [],
       loadedAt: Date.now(),

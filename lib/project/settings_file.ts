@@ -20,6 +20,7 @@ export interface SettingsFile {
     { parameters: Config; connections: Connections; defaultConnection: string | undefined; settings: Config }
   >;
   readonly defaultProfile?: string;
+  readonly observe?: string;
   readonly cache: { maxBytes?: number; remote?: Setting; isRemoteReadOnly?: boolean };
 }
 
@@ -144,7 +145,16 @@ function readCache(field: Field): SettingsFile["cache"] {
 
 export function parseSettings(bytes: Uint8Array): SettingsFile {
   const keys = new Field(parseTree(bytes), "")
-    .fields("parameters", "connections", "default_connection", "groups", "profiles", "default_profile", "cache");
+    .fields(
+      "parameters",
+      "connections",
+      "default_connection",
+      "groups",
+      "profiles",
+      "default_profile",
+      "cache",
+      "observe",
+    );
   const connections = keys.connections.each(readConnection);
   const profiles = keys.profiles.each((profile) => readProfile(profile, connections));
   const everyConnection = [connections, ...Object.values(profiles).map((profile) => profile.connections)].flatMap(
@@ -157,6 +167,7 @@ export function parseSettings(bytes: Uint8Array): SettingsFile {
     groups: keys.groups.each(readGroup),
     profiles,
     defaultProfile: keys.default_profile.nameAmong(Object.keys(profiles), "profile"),
+    observe: keys.observe.text(),
     cache: readCache(keys.cache),
   };
 }

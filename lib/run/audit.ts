@@ -1,9 +1,11 @@
+// Compares what a command was observed to do with what its step declares.
 import type { Node } from "../graph/node.ts";
-import { declaredBefore } from "../decide/learned_edges.ts";
-import type { Task } from "../graph/task.ts";
-import type { Accesses } from "../process/strace.ts";
+import { declaredBefore, type Task } from "../graph/task.ts";
+import type { Access, Observation } from "../process/observe/observation.ts";
+import { isLitter } from "../disk/litter.ts";
+import { namesInDepfiles } from "../decide/reads/depfiles.ts";
 import { canonical, isOutside } from "../util/paths.ts";
-import { isOutputOf, readDepfiles } from "../decide/discovery.ts";
+import { isOutputOf } from "../decide/discovery.ts";
 import { ingredientsOf } from "../decide/ingredients.ts";
 import { laterProgramsOf } from "../decide/programs.ts";
 import type { Session } from "./session.ts";
@@ -19,9 +21,9 @@ export interface Findings {
   readonly takes: { path: string; from: string; hasEdge: boolean }[];
 }
 
-/** Packages and git's own files are not the project's to declare. */
-function isProjectFile(path: string): boolean {
-  return !isOutside(path) && !/(^|\/)(\.git|\.flowcache|node_modules)(\/|$)/.test(path);
+/** Packages, litter and git's own files are not the project's to declare. */
+function isProjectFile({ disk }: Session, path: string): boolean {
+  return !isOutside(path) && !/(^|\/)(\.git|\.flowcache|node_modules)(\/|$)/.test(path) && !isLitter(disk, path);
 }
 
 /** The files that the key covers, both as declared and as the system reports them, with links resolved. */
@@ -36,7 +38,7 @@ function coveredBy(session: Session, task: Task): { declared: Set<string>; disco
   const { inputs, tools } = ingredientsOf(session, task, true);
   let discovered: string[] = [];
   try {
-    discovered = readDepfiles(session, task.node);
+    discovered = namesInDepfiles(session.disk, task.node);
   } catch {
     // The step has failed, and that is reported.
   }
@@ -47,11 +49,11 @@ function coveredBy(session: Session, task: Task): { declared: Set<string>; disco
 }
 
 /** To be called right after the command has ended. */
-export function auditStep(session: Session, task: Task, accesses: Accesses): Findings {
+export function auditStep(session: Session, task: Task, { accesses }: Observation): Findings {
   const { disk, plan } = session;
   disk.forget();
-  const files = (paths: Set<string>) =>
-    [...paths].map((path) => canonical(disk.root, path)).filter((path) =>
+  const files = (test: (access: Access) => unknown) =>
+    [...accesses].filter(([, access]) => test(access)).map(([path]) => canonical(disk.root, path)).filter((path) =>
       ["file", "link"].includes(disk.stat(path)?.kind ?? "")
     ).sort();
   const producerOf = (path: string): Node | undefined => plan.producers.holding(path)[0]?.node;
@@ -61,8 +63,8 @@ export function auditStep(session: Session, task: Task, accesses: Accesses): Fin
   let before: ReadonlySet<unknown> | undefined;
   const comesFirst = (node: Node) => (before ??= declaredBefore(task)).has(plan.taskOf(node));
 
-  const written = files(accesses.written).filter((path) => isProjectFile(path) && !isOwn(path));
-  const read = new Set(files(accesses.read));
+  const written = files(({ write }) => write).filter((path) => isProjectFile(session, path) && !isOwn(path));
+  const read = new Set(files(({ isRead }) => isRead));
   const findings: Findings = {
     task,
     reads: [],
@@ -77,7 +79,7 @@ export function auditStep(session: Session, task: Task, accesses: Accesses): Fin
     const isInKey = discovered.has(path) || !task.node.isCached;
     if (producer && !(isInKey && comesFirst(producer))) {
       findings.takes.push({ path, from: producer.name, hasEdge: comesFirst(producer) });
-    } else if (!isInKey && isProjectFile(path) && !written.includes(path)) findings.reads.push(path);
+    } else if (!isInKey && isProjectFile(session, path) && !written.includes(path)) findings.reads.push(path);
   }
   return findings;
 }

@@ -1,4 +1,9 @@
 // Runs a step that has to run: prepare, run, collect, record.
+import { claimByproducts } from "../workspace/byproducts.ts";
+import { whyUnobservable } from "../process/observe/support.ts";
+import type { Findings } from "../decide/reads/findings.ts";
+import { writesIn } from "../decide/reads/touched.ts";
+import { Inquiry, StartAgain } from "./inquiry.ts";
 import { discover } from "../decide/discovery.ts";
 import { lackingFilesOf } from "../decide/edge_facts.ts";
 import { whyOpaque } from "../decide/explain.ts";
@@ -21,8 +26,8 @@ import type { Session } from "./session.ts";
 
 /** What the run must know of a step that has executed. */
 export interface Executed {
-  /** The files that it read beside its declared inputs. */
-  readonly reads: Iterable<string>;
+  /** What it was found to read beside its declared inputs. */
+  readonly findings: Findings;
   readonly startedAt: number;
   /** Why its result could not be recorded. */
   readonly unrecorded?: string;
@@ -32,12 +37,19 @@ export interface Executed {
 class Execution {
   readonly #outputs: Outputs;
   readonly #clearing: Clearing;
+  readonly #inquiry: Inquiry;
   #before: Snapshot = {};
   #base: Base | undefined;
 
-  constructor(readonly session: Session, readonly task: Task, readonly assessment: Assessment | undefined) {
+  constructor(
+    readonly session: Session,
+    readonly task: Task,
+    readonly assessment: Assessment | undefined,
+    obstacle?: string,
+  ) {
     this.#outputs = outputsOf(session, task);
     this.#clearing = new Clearing(session.cache, (message) => session.warn(task, message));
+    this.#inquiry = new Inquiry(session, task, assessment, this.#outputs, obstacle);
   }
 
   async #prepare(): Promise<void> {
@@ -46,6 +58,7 @@ class Execution {
     if (outputs.specs.length === 0) return;
     const last = cache.states.get(outputs.id);
     const base = node.policy.incremental && !hasChangeInThePast(cache.disk, this.assessment) ? baseOf(last) : undefined;
+    await claimByproducts(outputs);
     this.#base = await clearFor(outputs, this.#clearing, !!node.policy.incremental, base);
     // Where the user has deleted a file, one that they write there later is theirs.
     for (const { path } of last?.status === "succeeded" ? last.result.outputs : []) {
@@ -54,9 +67,10 @@ class Execution {
     this.#before = await snapshotOf(outputs, true);
   }
 
-  #collect(attempt: Attempt, hasSucceeded: boolean): Promise<Collected> {
-    const run = { node: this.task.node, before: this.#before, writes: attempt.writes, hasSucceeded };
-    return collect(this.#outputs, this.#clearing, run);
+  #collect({ observations: [observation] }: Attempt, hasSucceeded: boolean): Promise<Collected> {
+    const { session: { disk }, task: { node } } = this;
+    const writes = node.command && observation && writesIn(disk, observation);
+    return collect(this.#outputs, this.#clearing, { node, before: this.#before, writes, hasSucceeded });
   }
 
   /**
@@ -81,6 +95,7 @@ class Execution {
   async #recordSuccess(attempt: Attempt, { stored }: Ending, startedAt: number, millis: number) {
     const { session, task, task: { node }, assessment } = this;
     const outputs = this.#outputs;
+    const { findings } = this.#inquiry;
     const collected = await this.#collect(attempt, true);
     if (node.edge && !node.edge.isPlain()) collected.isUnrepeatable = true;
     const { entries, edited, isUnrepeatable } = collected;
@@ -93,11 +108,17 @@ class Execution {
     }
     const opaque = assessment?.ingredients.opaque;
     if (opaque) session.warn(task, whyOpaque(opaque));
-    const evidence = { reads: attempt.reads, collected, startedAt, finishedAt: session.finishedAt };
+    const evidence = {
+      findings,
+      collected,
+      startedAt,
+      finishedAt: session.finishedAt,
+    };
     const isRecordable = assessment && !opaque && lackingFilesOf(session.disk, node).length === 0;
     const discovered = isRecordable ? await discover(session, task, assessment, evidence) : undefined;
     if (!Array.isArray(discovered) || (!node.command && session.captured.code.isStale)) {
       session.cache.states.outdate(outputs.id, entries);
+      this.#inquiry.keepNames();
       session.cache.states.summaries.update(outputs.id, { millis: Math.ceil(millis) });
       return typeof discovered === "string" ? discovered : undefined;
     }
@@ -111,7 +132,7 @@ class Execution {
       ...stored,
       ...attempt.toStored(),
     };
-    const ran = { millis, isUnrepeatable, hasEdited: edited.length > 0 };
+    const ran = { millis, isUnrepeatable, hasEdited: edited.length > 0 || findings.hasEdited };
     session.recorder.succeed(task, { assessment: assessment!, result, ran });
   }
 
@@ -121,8 +142,14 @@ class Execution {
     const outputs = this.#outputs;
     using _ = this.#clearing;
     await this.#prepare();
+    const inquiry = this.#inquiry;
+    inquiry.prepare(this.#before, this.#base !== undefined, this.#clearing);
     const attempt = new Attempt(session, task, node.policy.timeout);
+    attempt.observes = inquiry.observes;
     const [startedAt, start] = [Date.now(), performance.now()];
+    const executed = { findings: inquiry.findings, startedAt };
+    inquiry.findings.since = session.atWork.values().next().value ?? startedAt;
+    if (inquiry.observes) session.atWork.set(task, startedAt);
     let isNoted = true;
     try {
       let ending: Ending;
@@ -143,21 +170,31 @@ class Execution {
           if (node.policy.writes && extensions.beforeWriting) await attempt.call(extensions.beforeWriting);
           ending = await runnerOf(task).run(attempt);
         }
+        inquiry.conclude(attempt, true);
         await checkOutputs(session, task, outputs);
         const value = ending.conclude();
+        inquiry.addDepfiles(attempt);
         if (!node.command || session.values.isWanted(task)) session.values.set(task, value);
       } catch (error) {
+        const isUnobserved = node.command && attempt.unobserved && !session.signal.aborted;
+        if (!isUnobserved) inquiry.conclude(attempt, false);
         if (hasRecord(node)) await this.#recordFailure(attempt, error);
+        if (isUnobserved) {
+          throw new StartAgain(`${attempt.unobserved}, so it starts again unobserved`, attempt.unobserved);
+        }
+        inquiry.keepNames();
+        session.failedTries.set(task, executed);
         throw error;
       }
       const millis = performance.now() - start;
       if (hasRecord(node)) {
         const unrecorded = await this.#recordSuccess(attempt, ending, startedAt, millis);
-        return { reads: attempt.reads.keys(), startedAt, unrecorded };
+        return { ...executed, unrecorded };
       }
       if (millis >= 1) states.summaries.update(outputs.id, { millis: Math.ceil(millis) });
-      return { reads: attempt.reads.keys(), startedAt };
+      return executed;
     } finally {
+      session.atWork.delete(task);
       // Also for a step without a record: it may have run flow, whose records show only after a commit.
       const isDue = hasRecord(node) || performance.now() - start >= 1;
       if (isDue && !records.commit() && !isNoted && session.cache.isWritable && outputs.specs.length > 0) {
@@ -170,10 +207,17 @@ class Execution {
 /** Runs a step, again after a failure if it says so. A cached step has an `assessment`. */
 export async function execute(session: Session, task: Task, assessment?: Assessment): Promise<Executed> {
   const attempts = (task.node.policy.retries ?? 0) + 1;
+  let obstacle: string | undefined;
   for (let attempt = 1;; attempt++) {
     try {
-      return await new Execution(session, task, assessment).run();
+      return await new Execution(session, task, assessment, obstacle).run();
     } catch (error) {
+      if (error instanceof StartAgain && !session.signal.aborted) {
+        if (!whyUnobservable()) session.emit({ type: "log", task, level: "info", message: error.message });
+        obstacle ??= error.obstacle;
+        attempt--;
+        continue;
+      }
       if (attempt === attempts || session.signal.aborted) throw error;
       const message = `${messageOf(error)}; trying again (${attempt + 1} of ${attempts})`;
       session.emit({ type: "log", task, level: "warn", message });

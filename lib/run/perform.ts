@@ -1,4 +1,5 @@
 // Carries out the decision on one step.
+import { needsObservation } from "../decide/reads/observing.ts";
 import { decide, holds } from "../decide/decision.ts";
 import { reasonsFor } from "../decide/explain.ts";
 import { currentFact } from "../decide/facts.ts";
@@ -74,7 +75,7 @@ async function fetchResult(session: Session, task: Task, assessment: Assessment,
   };
   const result = await slot.without(() =>
     remote.download(cache, assessment.key, {
-      formats: task.node.command ? [1] : [1, 2],
+      formats: needsObservation(session, task, assessment.ingredients.facts) ? [2] : [1, 2],
       isSafe: (offered) => outputs.covers(offered) && isComplete(offered),
       fits: async (offered) => outputs.canReach(offered) && await holds(session, task, assessment, offered),
       rediscover: ([kind, name]) => currentFact(session, task, kind, name),

@@ -1,4 +1,6 @@
 // What is checked and put in order before the first step is looked at.
+import { writesIn } from "../decide/reads/touched.ts";
+import { journalOf, removeJournal } from "../workspace/journals.ts";
 import { forEachTaken } from "../graph/edges.ts";
 import { behindStandIns } from "../graph/growth.ts";
 import { forEachNode } from "../graph/lookup.ts";
@@ -16,7 +18,7 @@ import { callHook, tokenPrefixOf } from "../runners/attempt.ts";
 import { producersOf } from "../decide/learned_edges.ts";
 import type { Failure } from "../runners/events.ts";
 import { outputsOf } from "../decide/world.ts";
-import type { Cache } from "../store/cache.ts";
+import { type Cache, CACHE_FOLDER } from "../store/cache.ts";
 import { fingerprintOf } from "../store/fingerprint.ts";
 import { recoverKilled, recoverUnrecorded } from "../workspace/recover.ts";
 import type { Session } from "./session.ts";
@@ -167,7 +169,15 @@ export async function recoverFromKills(cache: Cache): Promise<void> {
   );
   await Promise.all(tokens.map((token) => stopTree(undefined, token)));
   cache.disk.forget();
-  for (const [id, state] of killed) await recoverKilled(cache, id, state);
+  for (const [id, state] of killed) {
+    const journal = journalOf(cache, state.token);
+    const isThere = state.token !== "" && cache.disk.statNow(journal);
+    const observation = isThere && (await import("../process/observe/journal.ts")).readJournal(journal);
+    await recoverKilled(cache, id, state, observation ? writesIn(cache.disk, observation) : undefined);
+  }
+  for (const { name } of cache.disk.list(CACHE_FOLDER)) {
+    if (name.startsWith("journal-")) removeJournal(`${cache.folder}/${name}`);
+  }
   cache.records.commit();
 }
 

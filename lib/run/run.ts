@@ -18,6 +18,7 @@ import { SecondTurns } from "./second_turns.ts";
 import type { ServiceKeeper } from "./service_keeper.ts";
 import type { Session } from "./session.ts";
 import type { Slot } from "./slots.ts";
+import { warnOfStaleImports } from "./stale_imports.ts";
 
 export interface RunReport {
   readonly counts: Counts;
@@ -166,6 +167,10 @@ class Run implements Worker {
       const outcome = await perform(this.session, task, slot);
       return this.#conclude(task, outcome, performance.now() - (outcome.startedAt ?? start));
     } catch (cause) {
+      // It may have failed for want of a file that another step has yet to make.
+      const tried = this.session.failedTries.get(task);
+      this.session.failedTries.delete(task);
+      if (tried && this.session.mayStart && this.#secondTurns.hasReadTooEarly(task, tried, true)) return "again";
       this.fail(task, cause, performance.now() - start);
       return "failed";
     }
@@ -216,6 +221,7 @@ class Run implements Worker {
     const undone = session.mayStart && this.failures.length === 0 ? this.#secondTurns.findUndone() : undefined;
     for (const task of undone ?? []) this.counts[this.#statuses.get(task) ?? "fresh"]--;
     if (undone?.size) await this.#scheduler.run(undone);
+    warnOfStaleImports(session);
     await session.options.remote?.drain();
     await this.#closeCache();
     await this.#keeper?.windUp(this.failures.length > 0);

@@ -1,7 +1,8 @@
 // Finds the steps whose turn came too early, so that the same run can give them another.
-import { declaredBefore, producersOf } from "../decide/learned_edges.ts";
+import { DISCOVERED } from "../decide/facts.ts";
+import { makersOf } from "../decide/learned_edges.ts";
 import { addLearnedEdges } from "../graph/plan.ts";
-import { closure, predecessorsOf, type Task } from "../graph/task.ts";
+import { closure, declaredBefore, predecessorsOf, type Task } from "../graph/task.ts";
 import { NONE, remember } from "../util/collections.ts";
 import { cite } from "../util/places.ts";
 import type { Executed } from "./execute.ts";
@@ -16,15 +17,18 @@ export class SecondTurns {
   constructor(readonly session: Session, readonly scheduler: Scheduler) {}
 
   /** Whether a step has read the output of one that was not done yet. If so, it now waits for that step. */
-  hasReadTooEarly(task: Task, { reads, startedAt }: Pick<Executed, "reads" | "startedAt">): boolean {
+  hasReadTooEarly(task: Task, { findings, startedAt }: Executed, hasFailed = false): boolean {
     const { session, scheduler } = this;
     const late = new Set<Task>();
     let before: ReadonlySet<unknown> | undefined;
-    for (const path of reads) {
-      for (const producer of producersOf(session, task, path)) {
+    for (const { kind, name, isGlimpse, isLoaded } of findings.all) {
+      for (const producer of isLoaded ? NONE : makersOf(session, task, kind, name)) {
+        const path = DISCOVERED[kind].pathOf(session.disk.root, name)!;
         if (task.needs.includes(producer) || (before ??= declaredBefore(task)).has(producer)) continue;
         const isLink = session.disk.resolve(path) !== path && task.learned.includes(producer);
-        if (!isLink) {
+        // Tools look at much that they do not need, and no line could declare a look at a later step's output.
+        const isNeeded = hasFailed || (kind !== "listing" && !isGlimpse);
+        if (!isLink && isNeeded && (!isGlimpse || !declaredBefore(producer).has(task))) {
           session.warn(
             task,
             `it reads ${path}, an output of ${producer.name}, with no edge to that step${cite(task.node)}\n` +

@@ -1,4 +1,5 @@
 // One run: its options, and the parts that deciding and running share. Those parts see it as a World or a Host.
+import type { Findings } from "../decide/reads/findings.ts";
 import { Captured } from "../decide/captured.ts";
 import type { Decider } from "../decide/decision.ts";
 import type { Environment } from "../decide/environment.ts";
@@ -98,6 +99,10 @@ export class Session implements Decider, Host {
   readonly startedAt = performance.now();
   /** When each step that wrote something finished. */
   readonly finishedAt = new Map<Node, number>();
+  /** When each observed step that is running started, the earliest first. */
+  readonly atWork = new Map<Task, number>();
+  /** What each step that has failed had read by then. */
+  readonly failedTries = new Map<Task, { findings: Findings; startedAt: number }>();
   onLateFailure: (task: Task, cause: unknown) => void = (task, cause) => this.warn(task, messageOf(cause));
   /** The steps whose `setup` has been called. A redo sets up once for both of its halves. */
   readonly setUp = new Set<Node>();

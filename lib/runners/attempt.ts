@@ -1,4 +1,5 @@
 // One call of a step's command or of one of its methods, which can be stopped and timed out.
+import { whyUnobservable } from "../process/observe/support.ts";
 import { fingerprintOf } from "../store/fingerprint.ts";
 import { RUNS_VARIABLE } from "../store/lock.ts";
 import type { Node } from "../graph/node.ts";
@@ -16,7 +17,9 @@ import type { Host } from "./host.ts";
 import { expand } from "../disk/expand.ts";
 import type { Result } from "../store/result.ts";
 import { afterAwake } from "../util/awake.ts";
-import type { Writes } from "../workspace/collect.ts";
+import type { Observation } from "../process/observe/observation.ts";
+import { Recording } from "../process/observe/recording.ts";
+import { journalOf, removeJournal } from "../workspace/journals.ts";
 import { enterFolder } from "./working_folder.ts";
 import { type CommandResult, commandResultOf, TOO_MUCH_OUTPUT } from "../decide/command_result.ts";
 import { Transcript } from "./transcript.ts";
@@ -44,8 +47,14 @@ export class Attempt {
   readonly signal: AbortSignal;
   /** The files that the step has read beside its declared inputs, each with how that is known. */
   readonly reads = new Map<string, "depfile" | "read">();
-  /** What it has written, where that was observed. */
-  writes: Writes | undefined;
+  /** Whether its commands are to be observed. */
+  observes = false;
+  /** One for each command that was. */
+  readonly observations: Observation[] = [];
+  /** Why one was stopped instead. */
+  unobserved: string | undefined;
+  /** What its own code has used, if it is a cached function. */
+  readonly recording: Recording | undefined;
   #printedForTerminal = false;
   #release: (() => void) | undefined;
 
@@ -58,6 +67,7 @@ export class Attempt {
     );
     this.token = `${tokenPrefixOf(host.disk.root)}${host.runIds.at(-1)}-${attempts++}`;
     this.signal = signal;
+    if (!task.node.command && task.node.isCached) this.recording = new Recording();
     const isBounded = task.valueIsUsed && task.node.command && !task.node.command.service;
     if (timeout === undefined && !isBounded) return;
     const controller = new AbortController();
@@ -103,6 +113,9 @@ export class Attempt {
       interactive,
       cpus: node.policy.cpus,
       memoryBytes: node.policy.memoryBytes,
+      journal: this.observes && !interactive && node.command!.observe !== false && !whyUnobservable()
+        ? journalOf(host.cache, node === this.task.node ? this.token : `${this.token}.${++attempts}`)
+        : undefined,
       signal: this.signal,
       onOutput,
     };
@@ -111,14 +124,26 @@ export class Attempt {
   /** Runs a command to its end, and gives its exit status if that is the expected one. */
   async runCommand(node: Node, executor: Executor, onOutput?: Launch["onOutput"]): Promise<number> {
     this.#throwIfStopped();
-    const { code, accident, printedForTerminal } = await executor.run(this.#launchOf(node, (stream, bytes) => {
+    const launch = this.#launchOf(node, (stream, bytes) => {
       this.transcript.write(stream, bytes);
       onOutput?.(stream, bytes);
-    })).finally(() => this.host.disk.forget());
+    });
+    const { code, accident, printedForTerminal, observation, unobserved } = await executor.run(launch).finally(() => {
+      this.host.disk.forget();
+      if (launch.journal) removeJournal(launch.journal);
+    });
+    if (observation) this.observations.push(observation);
+    if (unobserved && node !== this.task.node) {
+      // The code around a command is not run twice for its sake.
+      [this.observes, this.unobserved] = [false, unobserved];
+      return await this.runCommand(node, executor, onOutput);
+    }
+    this.unobserved ??= unobserved;
     this.#printedForTerminal ||= !!printedForTerminal;
     // A terminal sends Ctrl-C to the command too, and its death may be noticed first.
     if (code === 130 && !this.signal.aborted) await sleep(50);
     this.#throwIfStopped();
+    if (unobserved) throw new StepError(unobserved, true);
     if (accident) throw new StepError(`the command ${accident}`, true);
     const { expect } = node.command!;
     // A shell reports the death of its child as 128 plus the signal: HUP, INT, ILL, ABRT, BUS, FPE, KILL, SEGV, TERM.
@@ -165,6 +190,7 @@ export class Attempt {
     using _ = await enterFolder(tenant);
     const working = guarded({
       tenant,
+      recording: this.recording,
       runIds: host.runIds,
       scope: task.node.scope,
       signal: this.signal,

@@ -1,5 +1,5 @@
 // Runs a command from a build.ninja, with its response file and its depfile.
-import { readDepfile } from "../decide/discovery.ts";
+import { namesInDepfile } from "../decide/reads/depfiles.ts";
 import { prepareScratch, removeScratch } from "../workspace/scratch.ts";
 import type { Attempt } from "./attempt.ts";
 
@@ -12,7 +12,7 @@ export const edgeRunner = {
     const code = await attempt.runCommand(node, host.executorOf(task));
     const conclude = () => {
       if (depfile && disk.stat(depfile.path)) {
-        for (const path of readDepfile(disk, depfile.path, ".")) attempt.reads.set(path, "depfile");
+        for (const path of namesInDepfile(disk, depfile.path)) attempt.reads.set(path, "depfile");
         if (!depfile.isKept) removeScratch(disk, depfile.path);
       }
       if (responseFile) removeScratch(disk, responseFile.path);

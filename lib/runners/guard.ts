@@ -1,3 +1,5 @@
+import { recordInto } from "../process/observe/hooks.ts";
+import type { Recording } from "../process/observe/recording.ts";
 import type { AsyncLocalStorage } from "node:async_hooks";
 import type { Scope } from "../graph/scope.ts";
 import type { Stream } from "../process/executor.ts";
@@ -11,6 +13,8 @@ export interface Activity {
   /** The runs around it, outermost first. */
   readonly runIds: readonly string[];
   readonly signal: AbortSignal;
+  /** Takes what its code reads. */
+  readonly recording?: Recording;
   readonly tenant: Tenant;
   /** Where the step was declared. */
   readonly scope: Scope;
@@ -151,6 +155,7 @@ async function install(): Promise<void> {
   storage = new (await import("node:async_hooks")).AsyncLocalStorage();
   capturePrinting();
   refuseExits();
+  recordInto(() => currentActivity()?.recording);
   followMoves();
   followVariables();
   const blame = (event: Event, cause: unknown) => {

@@ -1,7 +1,6 @@
 // What a step at work needs of the run around it.
 import type { World } from "../decide/world.ts";
 import type { Task } from "../graph/task.ts";
-import type { Executor } from "../process/executor.ts";
 import type { Listener } from "./events.ts";
 
 export interface Host extends World {
@@ -9,7 +8,6 @@ export interface Host extends World {
   readonly signal: AbortSignal;
   /** This run and those around it, outermost first. */
   readonly runIds: readonly string[];
-  executorOf(task: Task): Executor;
   /** Something that a function step left running has thrown. */
   onLateFailure(task: Task, cause: unknown): void;
 }

@@ -86,7 +86,7 @@ export class Inside {
   }
 
   variables(): [name: string, value: string | undefined][] {
-    return variablesOf(this.#task.node);
+    return variablesOf(this.#host.disk.root, this.#task.node);
   }
 
   /** Those that its builder has read, as text. */

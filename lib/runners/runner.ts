@@ -1,5 +1,4 @@
 // Does a step's own work. A new kind of step is one more `Runner` here; services.ts keeps those that do not end.
-import { readDepfiles } from "../decide/discovery.ts";
 import { atomsOf, Mark } from "../graph/node.ts";
 import { isSeveralFlags } from "../shell/words.ts";
 import type { Task } from "../graph/task.ts";
@@ -42,10 +41,7 @@ const commandRunner: Runner = {
     const { host, task, task: { node } } = attempt;
     if (task.needs.length > 0) warnOfJoinedFlags(attempt);
     const code = await attempt.runCommand(node, host.executorOf(task));
-    const conclude = () => {
-      for (const path of readDepfiles(host, node)) attempt.reads.set(path, "depfile");
-      return host.values.isWanted(task) ? attempt.valueOfCommand(code) : undefined;
-    };
+    const conclude = () => host.values.isWanted(task) ? attempt.valueOfCommand(code) : undefined;
     return { stored: { code }, conclude };
   },
 };

@@ -3,9 +3,13 @@ const TOKEN =
 
 /**
  * The words of each simple command in a script, with variables filled in. It reads a script for tools that want an
- * argument list, and is not exact enough to run one: `$(…)` gives nothing.
+ * argument list, and is not exact enough to run one: `$(…)` gives nothing. With `withInputs`, the file after a `<` is a word too.
  */
-export function splitScript(script: string, variable: (name: string) => string | undefined): string[][] {
+export function splitScript(
+  script: string,
+  variable: (name: string) => string | undefined,
+  withInputs = false,
+): string[][] {
   const commands: string[][] = [[]];
   let word: string | undefined;
   let isRedirected = false;
@@ -20,7 +24,7 @@ export function splitScript(script: string, variable: (name: string) => string |
     )
   ) {
     if (redirect || operator || space) endWord();
-    if (redirect) isRedirected = true;
+    if (redirect) isRedirected = !(withInputs && /^\d*<$/.test(redirect));
     if (operator) commands.push([]);
     const quoted = double?.replace(/\\([$`"\\])|\$\{?(\w+)\}?/g, (_, kept, name) => kept ?? variable(name) ?? "");
     const text = single ?? quoted ?? escaped ?? other;

@@ -1,4 +1,5 @@
 // The folder `.flowcache`, opened: its format, its lock and its parts.
+import { type Byproduct, Notes, type StepNotes } from "./notes.ts";
 import { messageOf } from "../util/errors.ts";
 import { Blobs } from "./blobs.ts";
 import { FORMAT } from "./database.ts";
@@ -39,6 +40,8 @@ export class Cache {
   readonly blobs: Blobs;
   readonly stamps: Stamps;
   readonly ledger: Ledger;
+  readonly notes: Notes<StepNotes>;
+  readonly byproducts: Notes<Byproduct>;
   readonly states: States;
   readonly origins: Origins;
   readonly results: Results;
@@ -60,6 +63,8 @@ export class Cache {
     this.blobs = new Blobs(`${this.folder}/blobs`, disk, this.records);
     this.stamps = new Stamps(this.records);
     this.ledger = new Ledger(this.records);
+    this.notes = new Notes(this.records, "notes");
+    this.byproducts = new Notes(this.records, "byproducts");
     this.states = new States(this.records);
     this.origins = new Origins(this.records);
     this.results = new Results(this.records);
@@ -133,6 +138,7 @@ export class Cache {
     this.states.reset(id);
     this.states.summaries.delete(id);
     this.origins.delete(id);
+    this.notes.set(id, undefined);
   }
 
   /** Whether the running estimate of the size is over the limit, or lost. */

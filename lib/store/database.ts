@@ -17,6 +17,9 @@ const TABLES = {
   runs: "id TEXT PRIMARY KEY, token TEXT, json TEXT NOT NULL, checksum INTEGER NOT NULL",
   /** The ledger: what steps have written, by path. */
   files: "id TEXT PRIMARY KEY, json TEXT NOT NULL, checksum INTEGER NOT NULL",
+  /** By step, and by path: see notes.ts. */
+  notes: "id TEXT PRIMARY KEY, json TEXT NOT NULL, checksum INTEGER NOT NULL",
+  byproducts: "id TEXT PRIMARY KEY, json TEXT NOT NULL, checksum INTEGER NOT NULL",
   /** Results to restore. One key has several where what the step discovered differs. */
   results: "key TEXT NOT NULL, variant INTEGER NOT NULL, used INTEGER NOT NULL, json TEXT NOT NULL, " +
     "checksum INTEGER NOT NULL, PRIMARY KEY (key, variant)",
@@ -29,7 +32,7 @@ export function isCorruption(error: unknown): boolean {
 }
 
 /** Small rows that are looked up by their key, which is quicker without a second tree. */
-const WITHOUT_ROWID = new Set(["digests", "steps", "files"]);
+const WITHOUT_ROWID = new Set(["digests", "steps", "files", "byproducts"]);
 
 function versionOf(database: DatabaseSync): number {
   return database.prepare("PRAGMA user_version").get()!.user_version as number;

@@ -1,4 +1,5 @@
 // The contents of files as digests.
+import { essenceOf } from "../disk/essence.ts";
 import { sleep } from "../util/timers.ts";
 import type { Disk } from "../disk/disk.ts";
 import type { Records } from "./records.ts";
@@ -71,7 +72,9 @@ export class Digests {
     try {
       const link = stat?.kind === "link" && !throughLinks ? ` link ${this.disk.linkTarget(path)}` : "";
       if (target?.kind !== "file") return (target?.kind ?? MISSING) + link;
-      return await this.of(path, target) + (target.mode & 0o100 ? " executable" : "") + link;
+      const essence = stat?.kind === "file" && essenceOf(this.disk.root, path, stat.size);
+      const digest = essence ? sha256(essence(Deno.readFileSync(this.disk.absolute(path)))) : this.of(path, target);
+      return await digest + (target.mode & 0o100 ? " executable" : "") + link;
     } catch (error) {
       if (error instanceof Deno.errors.NotFound) return MISSING;
       // A program may be runnable and yet not readable.

@@ -34,6 +34,10 @@ export const DISCOVERED_KINDS = [
   "read",
   "time",
   "table",
+  "listing",
+  "state",
+  "env",
+  "observed",
 ] as const;
 export type DiscoveredKind = typeof DISCOVERED_KINDS[number];
 

@@ -11,6 +11,8 @@ export const LIMITS = {
   replayedBytes: MIB,
   /** Output of one step that is written to the run's log file. */
   loggedBytes: 64 * MIB,
+  /** Files, folders, programs and variables that one step is found to read. */
+  discovered: 100_000,
   /** Of a build.ninja with all that it includes. */
   ninjaBytes: 256 * MIB,
   ninjaFiles: 100_000,

@@ -1,6 +1,7 @@
 // What the steps of a round want watched, and what they have written themselves.
 import { extname } from "@std/path";
-import { discoveredPathsOf } from "../decide/seal.ts";
+import { DISCOVERED } from "../decide/facts.ts";
+import { discoveredNamesOf } from "../decide/seal.ts";
 import type { Task } from "../graph/task.ts";
 import type { Observation } from "../process/observe/observation.ts";
 import type { Session } from "../run/session.ts";
@@ -74,8 +75,9 @@ export function foundBy(
   const wishes = new Wishes();
   const lateModules = session.captured.findLateModules();
   for (const task of tasks) {
-    for (const path of discoveredPathsOf(session, task)) {
-      if (!isSystemPath(path)) wishes.add({ kind: "file", path }, task);
+    for (const [kind, name] of discoveredNamesOf(session, task)) {
+      const path = kind === "state" ? undefined : DISCOVERED[kind].pathOf(root, name);
+      if (path && !isSystemPath(path)) wishes.add({ kind: kind === "listing" ? "listing" : "file", path }, task);
     }
     for (const [path] of task.node.command ? [] : lateModules) wishes.add({ kind: "file", path }, task);
     if (!unfinished.has(task)) continue;

@@ -46,6 +46,7 @@ export class Clearing {
   #copies: Copy[] = [];
   /** The files of the last run that have been cleared away, each with whether the step was known to have written it. */
   #cleared: Map<string, boolean> | undefined;
+  readonly #aside: [copy: string, path: string][] = [];
 
   constructor(readonly cache: Cache, readonly warn: (message: string) => void) {
     this.#saved = new Saved(cache);
@@ -67,6 +68,12 @@ export class Clearing {
 
   moveAside(path: string, reason: Copy["reason"], digest?: string): void {
     this.#copies.push({ path, copy: this.#saved.take(path), reason, digest });
+  }
+
+  /** Hides a tool's cache while the step runs. It comes back unless the step makes it anew. */
+  setAside(path: string): void {
+    if (this.cache.disk.statNow(path)) this.#aside.push([this.#saved.take(path), path]);
+    this.cache.disk.forget();
   }
 
   /** Keeps what a file of the user's held before the step replaced or removed it. */
@@ -158,6 +165,10 @@ export class Clearing {
   }
 
   finish(): void {
+    for (const [copy, path] of this.#aside.splice(0)) {
+      this.#saved.release(copy, this.cache.disk.statNow(path) ? undefined : path);
+      this.cache.disk.forget();
+    }
     const order = Object.keys(REASONS);
     const [first, ...others] = this.#copies.splice(0).sort((a, b) => order.indexOf(a.reason) - order.indexOf(b.reason));
     if (!first) return;

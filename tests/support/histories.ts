@@ -14,6 +14,8 @@ const stepArbitrary = fc.record({
   byPath: fc.boolean(),
   /** A hand-written file is in its folder before the first build. */
   hasHandFile: fc.boolean(),
+  /** Where it is observed, neither the buildfile nor the command names its source. */
+  hidesSource: fc.boolean(),
 });
 
 const TRAPS = ["fail", "interrupt", "kill", "hold"];
@@ -62,7 +64,7 @@ if test -e "$SIDE/trap-$name"; then
   test $(cat "$SIDE/trap-$name") = fail && exit 1
   touch "$SIDE/trapped"; while test -e "$SIDE/trap-$name"; do sleep 0.01; done
 fi
-for input; do if test -d $input; then cat $input/*; elif test -e $input; then cat $input; fi; done | if test $kind = lossy; then tr -d 1; else cat; fi >> $file
+for input; do input=\${input#hidden:}; if test -d $input; then cat $input/*; elif test -e $input; then cat $input; fi; done | if test $kind = lossy; then tr -d 1; else cat; fi >> $file
 printf ')' >> $file
 if test $kind = depfile; then echo "$out: $1" > $out.d; fi
 `;
@@ -95,6 +97,7 @@ export class World {
     Object.assign(p.env, { ROUND: "0", SIDE: p.home, FLOW_OBSERVE: observes ? "auto" : "off" });
     this.steps = steps.map((step, at) => ({
       ...step,
+      hidesSource: step.hidesSource && observes && step.kind !== "depfile" && step.kind !== "function",
       salt: "a",
       list: 0,
       source: step.kind === "depfile" ? step.source % SOURCES : step.source,
@@ -107,15 +110,27 @@ export class World {
   }
 
   /** A step's list of outputs has three forms. In the last its first output is another, and so its id. */
-  #declare({ kind, source, takes, byPath, salt, list }, at) {
+  #declare({ kind, source, takes, byPath, salt, list, hidesSource }, at) {
     const own = source === SOURCES ? "extra" : `s${source}`;
     const note = list === 2 ? `notes/${at}${salt}` : "-";
     const main = `out/${at}${hasFolder({ kind }) ? (list === 1 ? "/*" : "/") : ""}`;
     const outputs = [...list === 2 ? [note] : [], main, ...kind === "stateful" ? [`state/${at}`] : []];
     const taken = takes.map((n) => byPath ? `"out/${n}"` : `n${n}`);
-    const words = JSON.stringify([at, kind, salt, `out/${at}`, note, own, ...takes.map((n) => `out/${n}`)]);
+    const words = JSON.stringify([
+      at,
+      kind,
+      salt,
+      `out/${at}`,
+      note,
+      hidesSource ? `hidden:${own}` : own,
+      ...takes.map((n) => `out/${n}`),
+    ]);
     const step = kind === "function" ? `call(${words})` : `sh\`./tool \${${words}}\``;
-    const first = kind === "depfile" ? `depfile("out/${at}.d")` : `"${own === "extra" ? "extra/*" : own}"`;
+    const first = hidesSource
+      ? "[]"
+      : kind === "depfile"
+      ? `depfile("out/${at}.d")`
+      : `"${own === "extra" ? "extra/*" : own}"`;
     const policy = kind === "stateful" ? ".incremental()" : "";
     return `const n${at} = ${step}.inputs(${first}, [${taken}]).outputs(${
       JSON.stringify(outputs)

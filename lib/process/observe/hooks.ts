@@ -6,14 +6,17 @@ import { pathOf, type Recording } from "./recording.ts";
 
 type Callable = (...args: unknown[]) => unknown;
 
-/** Ways to find the recording that a call belongs to. The latest to know one decides. */
+const NOTHING: Recording[] = [];
+/** Ways to find the recordings that a call belongs to. */
 const finders: (() => Recording | undefined)[] = [];
 
-function currentRecording(): Recording | undefined {
-  for (let at = finders.length - 1; at >= 0; at--) {
-    const recording = finders[at]!();
-    if (recording) return recording;
+function currentRecordings(): Recording[] {
+  let recordings: Recording[] | undefined;
+  for (const find of finders) {
+    const recording = find();
+    if (recording) (recordings ??= []).push(recording);
   }
+  return recordings ?? NOTHING;
 }
 
 /** The file of the nearest code on the stack that is not the runtime's, unless that is flow. */
@@ -40,9 +43,11 @@ function hook(
   const original = (holder as Record<string, Callable | undefined>)[name];
   if (typeof original !== "function") return;
   function hooked(this: unknown, ...args: unknown[]): unknown {
-    const recording = currentRecording();
-    const caller = recording && userCalling(hooked);
-    return caller ? around(recording, args, () => original!.apply(this, args), caller) : original!.apply(this, args);
+    const recordings = currentRecordings();
+    const caller = recordings.length > 0 && userCalling(hooked);
+    if (!caller) return original!.apply(this, args);
+    const call = () => original!.apply(this, args);
+    return recordings.reduce((inner, recording) => () => around(recording, args, inner, caller), call)();
   }
   // Such as `realpath.native`, and what `promisify` looks for.
   const { prototype: _, ...properties } = Object.getOwnPropertyDescriptors(original);
@@ -63,13 +68,18 @@ function hookFiles(holder: object, meanings: Readonly<Record<string, Meaning>>):
   }
 }
 
-const { get } = Deno.env;
+const { get, toObject } = Deno.env;
 /** The variables that users' code has set, with the values that they had before. */
 const assigned = new Map<string, string | undefined>();
 
 /** A variable as flow was given it. What code has put there follows from the code, and from what that has read. */
 export function givenVariable(name: string): string | undefined {
   return assigned.has(name) ? assigned.get(name) : get(name);
+}
+
+/** The names of all variables that flow was given, and perhaps more. */
+export function variableNames(): string[] {
+  return [...new Set([...Object.keys(toObject()), ...assigned.keys()])];
 }
 
 /** `process.env` goes through these too. */
@@ -117,7 +127,7 @@ function hookWorkers(): void {
     new Proxy<typeof Worker>(value ?? get!.call(globalThis), {
       construct(original, args, target) {
         const path = pathOf(URL.parse(String(args[0])));
-        if (path) currentRecording()?.workers.add(path);
+        if (path) { for (const { workers } of currentRecordings()) workers.add(path); }
         return Reflect.construct(original, args, target);
       },
     });

@@ -2,7 +2,7 @@
 import { type Call, CALLS, X86_64 } from "./calls.ts";
 import type { Journal } from "./journal.ts";
 import { cString, decodePath, libc, modeOf, readLink, Unobservable } from "./libc.ts";
-import type { Kind } from "./observation.ts";
+import type { Kind, Spot } from "./observation.ts";
 import { kindOf, type Place, Resolver } from "./resolver.ts";
 import { UNREAL, type Use, type Write } from "./touches.ts";
 import { readProc, statusOf, type Tracee } from "./tracee.ts";
@@ -73,7 +73,7 @@ export class Interpreter {
       case "list":
         return use(journals, this.#find(journals, tracee.opened(tracee.integer(0)), true), "isListed");
       case "run":
-        return this.#run(tracee, journals, this.#find(journals, tracee.path(call.at), true));
+        return this.#run(tracee, journals, tracee.path(call.at));
       case "make":
       case "remove":
       case "edit": {
@@ -105,8 +105,8 @@ export class Interpreter {
 
   /** After `exec`. For a script, this is where its interpreter becomes known. */
   started(id: number, journals: Journals): void {
-    const path = readLink(`/proc/${id}/exe`);
-    if (path !== undefined && kindOf(path) === "file") addProgram(journals, { path, kind: "file", links: [] });
+    const place = this.#find(journals, readLink(`/proc/${id}/exe`), false);
+    if (place?.kind === "file") addProgram(journals, place, place.path);
   }
 
   #find(journals: Journals, path: string | undefined, follows: boolean): Place | undefined {
@@ -116,9 +116,9 @@ export class Interpreter {
     return UNREAL.test(place.path) ? undefined : place;
   }
 
-  #write(journals: Journals, { path, kind }: Spot, how: Write): void {
-    if (kind === "folder" || kind === "link") this.#resolver.forget();
-    for (const journal of journals) journal.write(path, kind, how);
+  #write(journals: Journals, spot: Spot, how: Write): void {
+    if (spot.kind === "folder" || spot.kind === "link") this.#resolver.forget();
+    for (const journal of journals) journal.write(spot, how);
   }
 
   #open(tracee: Tracee, journals: Journals, call: Call & { does: "open" }): Sequel | void {
@@ -140,10 +140,11 @@ export class Interpreter {
     };
   }
 
-  #run(tracee: Tracee, journals: Journals, place: Place | undefined): void {
+  #run(tracee: Tracee, journals: Journals, path: string | undefined): void {
+    const place = this.#find(journals, path, true);
     if (place?.kind !== "file" || !(modeOf(place.path) & 0o111)) return use(journals, place, "isLookedUp");
     if (gainsRights(tracee, place.path)) throw new Unobservable(`starts ${place.path}, which has rights of its own`);
-    addProgram(journals, place);
+    addProgram(journals, place, path!.startsWith("/proc/") || /\/\.?\.?\//.test(path!) ? place.path : path!);
   }
 
   #move(tracee: Tracee, journals: Journals, call: Call & { does: "rename" | "link" }): Sequel | void {
@@ -188,13 +189,11 @@ export class Interpreter {
   }
 }
 
-type Spot = Pick<Place, "path" | "kind">;
-
 function use(journals: Journals, spot: Spot | undefined, how: Use): void {
-  if (spot) { for (const journal of journals) journal.use(spot.path, spot.kind, how); }
+  if (spot) { for (const journal of journals) journal.use(spot, how); }
 }
 
-function addProgram(journals: Journals, place: Place): void {
+function addProgram(journals: Journals, place: Place, name: string): void {
   use(journals, place, "isRead");
-  for (const journal of journals) journal.note(["program", place.path]);
+  for (const journal of journals) journal.note(["program", name]);
 }

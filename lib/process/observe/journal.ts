@@ -1,11 +1,11 @@
 // The file in which the tracer notes what a command touches: a line of JSON each time that it learns something. A later
 // line about a path replaces an earlier one. A write is noted before its process goes on, so it outlasts a crash of flow.
 import { encode, writeAll } from "../../util/bytes.ts";
-import type { Access, Kind, Observation } from "./observation.ts";
+import type { Access, Kind, Observation, Spot } from "./observation.ts";
 import { Touches, type Use, type Write } from "./touches.ts";
 
 type Line =
-  | [is: "path", path: string, before: Kind, uses: number, write: Write | null]
+  | [is: "path", path: string, before: Kind, uses: number, write: Write | null, stamp: string | null]
   | [is: "program", path: string]
   | [is: "server"];
 
@@ -26,19 +26,19 @@ export class Journal {
     if (!this.#isClosed) this.#pending += `${JSON.stringify(line)}\n`;
   }
 
-  #addAccess(path: string, { before, isRead, isLookedUp, isListed, write }: Access): void {
+  #addAccess(path: string, { before, stamp, isRead, isLookedUp, isListed, write }: Access): void {
     const uses = (isRead ? READ : 0) | (isLookedUp ? LOOKED_UP : 0) | (isListed ? LISTED : 0);
-    this.#add(["path", path, before!, uses, write ?? null]);
+    this.#add(["path", path, before!, uses, write ?? null, stamp ?? null]);
   }
 
-  use(path: string, found: Kind, use: Use): void {
-    const access = this.#touches.use(path, found, use);
-    if (access) this.#addAccess(path, access);
+  use(spot: Spot, use: Use): void {
+    const access = this.#touches.use(spot, use);
+    if (access) this.#addAccess(spot.path, access);
   }
 
-  write(path: string, found: Kind, how: Write): void {
-    const access = this.#touches.write(path, found, how);
-    if (access) this.#addAccess(path, access);
+  write(spot: Spot, how: Write): void {
+    const access = this.#touches.write(spot, how);
+    if (access) this.#addAccess(spot.path, access);
   }
 
   note(line: Exclude<Line, { 0: "path" }>): void {
@@ -79,9 +79,10 @@ export function readJournal(path: string): Observation {
     if (line[0] === "server") usedServer = true;
     else if (line[0] === "program") programs.push(line[1]);
     else {
-      const [, path, before, uses, write] = line;
+      const [, path, before, uses, write, stamp] = line;
       accesses.set(path, {
         before,
+        stamp: stamp ?? undefined,
         isRead: (uses & READ) > 0,
         isLookedUp: (uses & LOOKED_UP) > 0,
         isListed: (uses & LISTED) > 0,

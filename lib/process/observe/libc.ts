@@ -1,4 +1,5 @@
 // The C library, as the tracer needs it. Only the tracer's own process loads this, on Linux for x86-64.
+import { stampOf } from "./observation.ts";
 
 export const { symbols: libc } = Deno.dlopen("libc.so.6", {
   __errno_location: { parameters: [], result: "pointer" },
@@ -64,10 +65,17 @@ export function readLink(path: string): string | undefined {
   return length < 0 ? undefined : decodePath(linkTarget.subarray(0, length));
 }
 
-const status = new Uint16Array(128);
+/** `struct statx`, in words of 32 bits. */
+const status = new Uint32Array(64);
 
 /** The type and permissions of a path, not followed if it is a link, or 0 if there is none. */
 export function modeOf(path: string): number {
-  const [AT_SYMLINK_NOFOLLOW, STATX_TYPE_AND_MODE] = [0x100, 3];
-  return libc.statx(0, cString(path), AT_SYMLINK_NOFOLLOW, STATX_TYPE_AND_MODE, status) < 0 ? 0 : status[14]!;
+  const [AT_SYMLINK_NOFOLLOW, STATX_BASIC_STATS] = [0x100, 0x7ff];
+  return libc.statx(0, cString(path), AT_SYMLINK_NOFOLLOW, STATX_BASIC_STATS, status) < 0 ? 0 : status[7]! & 0xffff;
+}
+
+/** Of the path that `modeOf` was last given. */
+export function lastStamp(): string {
+  const wide = (at: number) => status[at]! + (status[at + 1]! | 0) * 2 ** 32;
+  return stampOf({ mtime: wide(28) * 1000 + status[30]! / 1e6, size: wide(10), inode: wide(8) });
 }

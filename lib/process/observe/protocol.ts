@@ -15,6 +15,9 @@ export interface Request {
   readonly mark: string;
 }
 
+/** A guess, unlike the other reasons to stop: a command that was refused io_uring has failed, perhaps for that. */
+export const USES_RING = "it uses io_uring";
+
 export type Outcome =
   | { readonly is: "exited"; readonly code: number }
   | { readonly is: "killed"; readonly signal: number }

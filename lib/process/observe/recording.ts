@@ -1,16 +1,17 @@
 // What code in flow's own process has touched: the buildfile as it loads, or one function step.
 import { fromFileUrl, resolve } from "@std/path";
-import type { Kind, Observation } from "./observation.ts";
+import { type Observation, type Spot, stampOf } from "./observation.ts";
 import { Touches, UNREAL, type Use, type Write } from "./touches.ts";
 
 const { lstatSync, readDirSync, statSync } = Deno;
 
-function kindAt(path: string, stat: typeof statSync): Kind {
+function spotAt(path: string, stat: typeof statSync): Spot {
   try {
-    const { isFile, isDirectory, isSymlink } = stat(path);
-    return isFile ? "file" : isDirectory ? "folder" : isSymlink ? "link" : "other";
+    const { isFile, isDirectory, isSymlink, mtime, size, ino } = stat(path);
+    if (isFile) return { path, kind: "file", stamp: stampOf({ mtime: Number(mtime), size, inode: ino ?? 0 }) };
+    return { path, kind: isDirectory ? "folder" : isSymlink ? "link" : "other" };
   } catch {
-    return "absent";
+    return { path, kind: "absent" };
   }
 }
 
@@ -26,8 +27,6 @@ export function pathOf(given: unknown): string | undefined {
 export class Recording implements Observation {
   readonly #touches = new Touches();
   readonly accesses = this.#touches.accesses;
-  /** When each path was first used. */
-  readonly moments = new Map<string, number>();
   /** Each variable that it has asked for and not set itself, with the value that it got. */
   readonly variables = new Map<string, string | undefined>();
   /** It has gone through all the variables. */
@@ -39,29 +38,27 @@ export class Recording implements Observation {
 
   /** Whether something is at the path now. */
   has(given: unknown): boolean {
-    return kindAt(pathOf(given) ?? "/", lstatSync) !== "absent";
+    return spotAt(pathOf(given) ?? "/", lstatSync).kind !== "absent";
   }
 
   use(given: unknown, use: Use): void {
     const path = pathOf(given);
-    if (path === undefined || this.accesses.get(path)?.[use]) return;
-    if (!this.moments.has(path)) this.moments.set(path, Date.now());
-    const kind = kindAt(path, statSync);
-    const isPossible = kind === (use === "isListed" ? "folder" : "file");
-    this.#touches.use(path, kind, isPossible ? use : "isLookedUp");
+    if (path === undefined) return;
+    const spot = spotAt(path, statSync);
+    this.#touches.use(spot, spot.kind === (use === "isListed" ? "folder" : "file") ? use : "isLookedUp");
   }
 
   /** `isNew` tells that the call is over, and has made the path. */
   write(given: unknown, how: Write, isNew = false): void {
     const path = pathOf(given);
-    if (path !== undefined) this.#touches.write(path, isNew ? "absent" : kindAt(path, lstatSync), how);
+    if (path !== undefined) this.#touches.write(isNew ? { path, kind: "absent" } : spotAt(path, lstatSync), how);
   }
 
   /** A folder with all that is in it. */
   useTree(given: unknown, use: Use): void {
     const path = pathOf(given);
     if (path === undefined) return;
-    if (kindAt(path, lstatSync) !== "folder") return this.use(path, use);
+    if (spotAt(path, lstatSync).kind !== "folder") return this.use(path, use);
     this.use(path, "isListed");
     try {
       for (const { name, isDirectory } of readDirSync(path)) {

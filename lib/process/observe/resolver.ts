@@ -1,11 +1,9 @@
 // Follows a path as the kernel does, one name at a time, to learn where it leads and which links it passes.
-import { modeOf, readLink } from "./libc.ts";
-import type { Kind } from "./observation.ts";
+import { lastStamp, modeOf, readLink } from "./libc.ts";
+import type { Kind, Spot } from "./observation.ts";
 
-export interface Place {
-  /** Absolute, with no link among its folders. The root is "". */
-  readonly path: string;
-  readonly kind: Kind;
+/** Its path is absolute, with no link among its folders. That of the root is "". */
+export interface Place extends Spot {
   readonly links: readonly string[];
 }
 
@@ -40,6 +38,7 @@ export class Resolver {
     }
     const here = `${folder.path}/${name}`;
     const kind = folder.kind === "folder" ? kindOf(here) : "absent";
+    if (kind === "file") return { path: here, kind, stamp: lastStamp(), links: folder.links };
     const target = kind === "link" && follows && depth < MOST_LINKS ? readLink(here) : undefined;
     if (target === undefined) return { path: here, kind, links: folder.links };
     const end = this.resolve(target[0] === "/" ? target : `${folder.path}/${target}`, true, depth + 1);

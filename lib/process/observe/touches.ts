@@ -1,5 +1,5 @@
 // Sums up what is done to each path, in the order in which it happens.
-import type { Access, Kind } from "./observation.ts";
+import type { Access, Spot } from "./observation.ts";
 
 export type Use = "isRead" | "isLookedUp" | "isListed";
 export type Write = NonNullable<Access["write"]>;
@@ -10,23 +10,27 @@ export const UNREAL = /^(?:$|\/(?:proc|sys|dev(?!\/shm\/))(?:\/|$))/;
 export class Touches {
   readonly accesses = new Map<string, Access>();
 
-  #accessTo(path: string, before: Kind): Access {
-    return this.accesses.get(path) ?? { before, isRead: false, isLookedUp: false, isListed: false, write: undefined };
+  #accessTo({ path, kind, stamp }: Spot): Access {
+    const known = this.accesses.get(path);
+    // Code that waits for a file to come or go, or has a server make it, goes by what it finds in the end.
+    const hasTurned = (known?.before === "absent") !== (kind === "absent") && !known?.write && !known?.isRead;
+    if (known && !hasTurned) return known;
+    return { before: kind, stamp, isRead: false, isLookedUp: false, isListed: false, write: undefined };
   }
 
-  /** `found` is what is at the path now. Returns the new sum, if this changes it. */
-  use(path: string, found: Kind, use: Use): Access | undefined {
-    const access = this.#accessTo(path, found);
+  /** Returns the new sum, if this changes it. */
+  use(spot: Spot, use: Use): Access | undefined {
+    const access = this.#accessTo(spot);
     // What is read after an edit is still partly what was there before.
     const isOwn = access.write !== undefined && access.write !== "edit" && use !== "isListed";
-    if (!isOwn && !access[use]) return this.accesses.set(path, { ...access, [use]: true }).get(path);
+    if (!isOwn && !access[use]) return this.accesses.set(spot.path, { ...access, [use]: true }).get(spot.path);
   }
 
-  /** `found` is what was at the path just before. Returns the new sum, if this changes it. */
-  write(path: string, found: Kind, how: Write): Access | undefined {
-    const access = this.#accessTo(path, found);
-    const keepsOld = how === "edit" && found !== "absent" && access.write !== "replace";
+  /** `spot` is what was there just before. Returns the new sum, if this changes it. */
+  write(spot: Spot, how: Write): Access | undefined {
+    const access = this.#accessTo(spot);
+    const keepsOld = how === "edit" && spot.kind !== "absent" && access.write !== "replace";
     const write = how === "remove" ? how : keepsOld || access.isRead ? "edit" : "replace";
-    if (access.write !== write) return this.accesses.set(path, { ...access, write }).get(path);
+    if (access.write !== write) return this.accesses.set(spot.path, { ...access, write }).get(spot.path);
   }
 }

@@ -2,7 +2,7 @@
 import { Interpreter, type Journals, type Sequel } from "./interpreter.ts";
 import { Journal } from "./journal.ts";
 import { addressOf, EINTR, errno, libc, Unobservable } from "./libc.ts";
-import { CLOSE_JOURNAL, OPEN_JOURNAL, type Outcome } from "./protocol.ts";
+import { CLOSE_JOURNAL, OPEN_JOURNAL, type Outcome, USES_RING } from "./protocol.ts";
 import { statusOf, Tracee } from "./tracee.ts";
 
 const PTRACE = { CONT: 7, SYSCALL: 24, GETEVENTMSG: 0x4201, LISTEN: 0x4208 };
@@ -21,6 +21,12 @@ const message = new Int32Array(new ArrayBuffer(8));
 function eventMessage(id: number): number {
   libc.ptrace(PTRACE.GETEVENTMSG, id, 0n, addressOf(message.buffer));
   return message[0]!;
+}
+
+/** An error that is not the command's doing, such as a full disk, would meet the next command too. */
+export function failureOf(error: unknown): Outcome {
+  const { message } = error as Error;
+  return error instanceof Unobservable ? { is: "stopped", why: `it ${message}` } : { is: "forbidden", why: message };
 }
 
 export class Trace {
@@ -52,10 +58,10 @@ export class Trace {
     try {
       this.journal.close();
     } catch (error) {
-      outcome = { is: "stopped", why: `its journal cannot be written: ${(error as Error).message}` };
+      outcome = failureOf(error);
     }
     if (this.#interpreter.hasRefusedRing && !isStopped && !(outcome.is === "exited" && outcome.code === 0)) {
-      outcome = { is: "stopped", why: "it uses io_uring" };
+      outcome = { is: "stopped", why: USES_RING };
     }
     return { outcome, isAlone };
   }
@@ -85,8 +91,7 @@ export class Trace {
       try {
         this.#stopped(id, signal, event);
       } catch (error) {
-        const { message } = error as Error;
-        this.#giveUp(id, { is: "stopped", why: error instanceof Unobservable ? `it ${message}` : message });
+        this.#giveUp(id, failureOf(error));
       }
       // A stop by job control lasts until SIGCONT. A signal is passed on.
       if (event === EVENT.STOP && signal !== SIGTRAP) libc.ptrace(PTRACE.LISTEN, id, 0n, 0n);

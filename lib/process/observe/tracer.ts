@@ -5,7 +5,7 @@ import { Journal } from "./journal.ts";
 import { cString, libc } from "./libc.ts";
 import type { Outcome, Reply, Request } from "./protocol.ts";
 import { Forbidden, spawnTraced } from "./spawn.ts";
-import { Trace } from "./trace.ts";
+import { failureOf, Trace } from "./trace.ts";
 
 function* requests(): Generator<Request> {
   const buffer = new Uint8Array(1 << 16);
@@ -54,21 +54,26 @@ function start(request: Request): Trace | Outcome {
   const { argv, cwd, env, terminals } = request;
   let journal;
   try {
+    journal = new Journal(request.journal);
+  } catch (error) {
+    return failureOf(error);
+  }
+  let trace;
+  try {
     Deno.chdir(cwd);
     const program = findProgram(argv[0]!, env.PATH);
     if (program === undefined || argv.some((word) => word.includes("\0"))) return { is: "unstarted" };
     const kept = foreign.filter((entry) => !(decode(entry).split("=")[0]! in env));
     const variables = [...Object.entries(env).map(([name, value]) => `${name}=${value}`), ...kept];
-    journal = new Journal(request.journal);
-    return new Trace(
+    return trace = new Trace(
       spawnTraced(program, argv, variables, terminals),
       journal,
       () => reply(request, { is: "stopping" }),
     );
   } catch (error) {
-    journal?.close();
     return error instanceof Forbidden ? { is: "forbidden", why: error.message } : { is: "unstarted" };
   } finally {
+    if (!trace) journal.close();
     Deno.chdir("/");
   }
 }

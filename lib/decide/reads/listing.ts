@@ -1,0 +1,122 @@
+// What it means for a step to have listed a folder.
+//
+// The names of the user's files there count. What steps make comes and goes with the order of a run, so it counts only
+// where the step is sure to come later, or plainly takes such files. A listing's name says which: "src/" takes none,
+// "src/.c .h" those with these endings, and "parts/*" all.
+import { changedSince } from "../../disk/stat.ts";
+import type { Touched } from "./touched.ts";
+import { extname } from "@std/path";
+import type { Entry } from "../../disk/disk.ts";
+import { isLitterEntry } from "../../disk/litter.ts";
+import type { Node } from "../../graph/node.ts";
+import { isExcluded } from "../../graph/producers.ts";
+import { declaredBefore, type Task } from "../../graph/task.ts";
+import { NONE } from "../../util/collections.ts";
+import { childOf, isWithin } from "../../util/paths.ts";
+import { isByproduct } from "../../workspace/byproducts.ts";
+import type { World } from "../world.ts";
+
+export const ALL = "*";
+
+export function listingName(folder: string, taken: readonly string[]): string {
+  return `${folder}/${taken.toSorted().join(" ")}`;
+}
+
+export function folderOf(listing: string): string {
+  return listing.slice(0, listing.lastIndexOf("/")) || "/";
+}
+
+/**
+ * The view from a step's start. What has come since, from the user or from a step that has yet to end, is judged at the
+ * next run, when its maker is known.
+ */
+export function viewSince(world: World, task: Task, since: number, touched: Touched): View {
+  return new View(world, task, (path) => {
+    const [stat, access] = [world.disk.stat(path), touched.get(path)];
+    if (!stat || !changedSince(stat, since) || (access?.write && access.before !== "absent")) return false;
+    try {
+      return (Number(Deno.lstatSync(world.disk.absolute(path)).birthtime) || stat.ctime) >= since;
+    } catch {
+      return true; // It is gone again.
+    }
+  });
+}
+
+/** The project as one step is taken to see it. */
+export class View {
+  #before: ReadonlySet<unknown> | undefined;
+
+  /** What `isNew` is left out, unless an earlier step has made it. */
+  constructor(readonly world: World, readonly task: Task, readonly isNew: (path: string) => boolean = () => false) {}
+
+  #comesBefore(node: Node): boolean {
+    return node !== this.task.node && (this.#before ??= declaredBefore(this.task)).has(this.world.plan.taskOf(node));
+  }
+
+  /** Whether a step is another one, which need not wait for this one. */
+  mayComeBefore(node: Node): boolean {
+    const other = this.world.plan.taskOf(node);
+    return !!other && other !== this.task && !declaredBefore(other).has(this.task);
+  }
+
+  /** A folder's entries without litter. */
+  entriesOf(folder: string): Entry[] {
+    const { disk } = this.world;
+    return disk.list(folder).filter(({ name, isDirectory }) => {
+      const path = childOf(folder, name);
+      return name !== ".git" && name !== ".flowcache" && !isLitterEntry(disk, path, isDirectory) &&
+        !isExcluded(path, this.task.node.inputExcludes);
+    });
+  }
+
+  /** Whether an entry counts in any listing of its folder: it is or holds a file of the user's, or of an earlier step. */
+  shows(path: string, isFolder: boolean): boolean {
+    const { plan, cache } = this.world;
+    const products = plan.producers.holding(path);
+    if (products.some(({ node }) => this.#comesBefore(node))) return true;
+    // The user's files may lie among its own outputs. Only the ledger tells those apart.
+    if (products.some(({ node, spec }) => node !== this.task.node || (spec.path === path && !isFolder))) return false;
+    if (!isFolder) return !cache.ledger.get(path) && !isByproduct(cache, path) && !this.isNew(path);
+    const entries = this.entriesOf(path);
+    if (entries.length > 0) {
+      return entries.some(({ name, isDirectory }) => this.shows(childOf(path, name), isDirectory));
+    }
+    const isForOutputs = plan.producers.touching(path).length > 0 || cache.ledger.get(path) ||
+      cache.byproducts.get(path);
+    return !isForOutputs && this.world.disk.list(path).length === 0 && !this.isNew(path);
+  }
+
+  /** The steps whose outputs a listing takes, of those that may make `path`. */
+  takenMakersOf(listing: string, path = folderOf(listing)): Node[] {
+    const folder = folderOf(listing);
+    const taken = listing.slice(listing.lastIndexOf("/") + 1).split(" ");
+    if (taken[0] === "") return [];
+    const isTaken = (output: string, isGlob = false) => {
+      if (taken[0] === ALL || isWithin(folder, output)) return true;
+      const name = output.slice(folder === "." ? 0 : folder.length + 1);
+      return taken.includes(extname(name)) && (isGlob || !name.includes("/"));
+    };
+    if (path !== folder && !isTaken(path)) return [];
+    const products = this.world.plan.producers.touching(path).filter(({ spec }) => isTaken(spec.path, spec.isGlob));
+    return [...new Set(products.map(({ node }) => node))].filter((node) => this.mayComeBefore(node));
+  }
+
+  /** The names that count in a listing. A folder's has a closing slash. */
+  namesIn(listing: string): string[] {
+    const folder = folderOf(listing);
+    return this.entriesOf(folder).flatMap(({ name, isDirectory }) => {
+      const path = childOf(folder, name);
+      const counts = this.shows(path, isDirectory) || this.takenMakersOf(listing, path).length > 0;
+      return !counts ? NONE : isDirectory ? `${name}/` : name;
+    });
+  }
+
+  /** Changes whenever `namesIn` does, but for an edit to a byproduct, and asks the records far less. */
+  sketchOf(listing: string): string {
+    const folder = folderOf(listing);
+    return this.entriesOf(folder)
+      .map(({ name, isDirectory }) => isDirectory ? `${name}/${this.shows(childOf(folder, name), true)}` : name).join(
+        "/",
+      );
+  }
+}

@@ -1,0 +1,189 @@
+// Sorts the paths that a step has touched into what it depends on, and what it has made on the side.
+import { extname } from "@std/path";
+import { isLitter } from "../../disk/litter.ts";
+import { isExcluded } from "../../graph/producers.ts";
+import type { Task } from "../../graph/task.ts";
+import { type Access, stampOf } from "../../process/observe/observation.ts";
+import { remember } from "../../util/collections.ts";
+import { ancestorsOf, canonical, childOf, isOutside, parentOf } from "../../util/paths.ts";
+import { findProgram } from "../variables.ts";
+import type { World } from "../world.ts";
+import type { Findings } from "./findings.ts";
+import { ALL, listingName, type View, viewSince } from "./listing.ts";
+import { type Touched } from "./touched.ts";
+
+/** Of a repository, what is checked out and what is staged. The rest follows from these, or is one clone's own. */
+const TELLING_IN_GIT = /(?:^|\/)\.git\/(?:HEAD|index|packed-refs|refs\/.*)$/;
+
+/** What a step has done to files that are not its outputs. */
+export interface SideEffects {
+  /** Files and folders that it has made or removed, now or in an earlier run. */
+  readonly byproducts: string[];
+  /** Files that it has found there and read, and that it writes itself. */
+  readonly state: string[];
+  /** Those of them that no run is known to have made. */
+  readonly foreign: string[];
+}
+
+class Sorter {
+  readonly effects: SideEffects = { byproducts: [], state: [], foreign: [] };
+  readonly #view: View;
+  readonly #id: string;
+  /** The folders around the files that it has read. */
+  readonly #entered = new Set<string>();
+  /** And those around the files that it has written. */
+  readonly #filled = new Set<string>();
+  readonly #strayed = new Map<string, boolean>();
+
+  constructor(readonly world: World, readonly task: Task, readonly touched: Touched, readonly findings: Findings) {
+    this.#view = viewSince(world, task, findings.since, touched);
+    this.#id = world.ids.of(task);
+    for (const [path, { isRead, write }] of touched) {
+      const folders = isRead ? this.#entered : write && this.#filled;
+      for (let folder = path; folders && !folders.has(folder); folder = parentOf(folder)) folders.add(folder);
+    }
+  }
+
+  #isOwnOutput(path: string): boolean {
+    return this.world.plan.producers.holding(path).some(({ node }) => node === this.task.node);
+  }
+
+  #isIgnored(path: string, { isRead }: Access): boolean {
+    const { disk, plan } = this.world;
+    if (/(?:^|\/)\.flowcache(?:\/|$)/.test(path) || isExcluded(path, this.task.node.inputExcludes)) return true;
+    if (/(?:^|\/)\.git(?:\/|$)/.test(path)) return !TELLING_IN_GIT.test(path) || disk.stat(path)?.kind === "folder";
+    if (!isLitter(disk, path) || path.endsWith(".tsbuildinfo")) return false;
+    return !isRead || !plan.producers.holding(path).some(({ node }) => node !== this.task.node);
+  }
+
+  /**
+   * Whether the step has only come across what other steps make, on a walk through a folder of the user's, as a test
+   * runner does in search of tests. It would have done as well without.
+   */
+  #hasStrayedInto(path: string): boolean {
+    return path !== parentOf(path) && !this.#entered.has(path) && remember(this.#strayed, path, () => {
+      const parent = parentOf(path);
+      const { before } = this.touched.get(path) ?? {};
+      if (this.#hasStrayedInto(parent)) return true;
+      if (before === "absent" || !this.touched.get(parent)?.isListed) return false;
+      if (this.#view.shows(path, this.world.disk.stat(path)?.kind === "folder")) return false;
+      // A walk treats the user's own entries in the same way.
+      const { isListed } = this.touched.get(path) ?? {};
+      return this.#view.entriesOf(parent).some(({ name, isDirectory }) => {
+        const other = this.touched.get(childOf(parent, name));
+        const isAlike = isListed ? other?.isListed : other?.isLookedUp && !other.isRead;
+        return isAlike && this.#view.shows(childOf(parent, name), isDirectory);
+      });
+    });
+  }
+
+  /** Which of other steps' outputs a listing takes: all where there is nothing else, or those like files it all read. */
+  #takenFrom(folder: string): string[] {
+    const entries = this.#view.entriesOf(folder);
+    if (!entries.some(({ name, isDirectory }) => this.#view.shows(childOf(folder, name), isDirectory))) return [ALL];
+    const files = entries.filter(({ name, isDirectory }) => !isDirectory && !this.#isOwnOutput(childOf(folder, name)));
+    return [...Map.groupBy(files, ({ name }) => extname(name))]
+      .filter(([ending, alike]) =>
+        /^\.\w+$/.test(ending) && alike.every(({ name }) => this.#entered.has(childOf(folder, name)))
+      )
+      .map(([ending]) => ending);
+  }
+
+  #sortFolder(path: string, { isListed }: Access): void {
+    if (isListed) this.findings.add({ kind: "listing", name: listingName(path, this.#takenFrom(path)) });
+    else if (!this.#entered.has(path) && !this.#filled.has(path) && path !== "." && this.#view.shows(path, true)) {
+      const isForOutputs = this.world.plan.producers.touching(path).length > 0;
+      if (!isForOutputs) this.findings.add({ kind: "read", name: path, met: "any", isGlimpse: true });
+    }
+  }
+
+  #sortAbsent(path: string): void {
+    const { plan } = this.world;
+    const products = plan.producers.touching(path);
+    const isFolder = products.some(({ spec }) => spec.path === path ? spec.isFolder : spec.path.startsWith(`${path}/`));
+    // Such a folder is made for whichever of its files comes first.
+    if (!isFolder) this.findings.add({ kind: "read", name: path, met: "absent", isGlimpse: true });
+    else if (!products.some(({ node }) => node === this.task.node)) {
+      this.findings.add({ kind: "listing", name: listingName(path, [ALL]) });
+    }
+  }
+
+  sort(path: string, access: Access): void {
+    const { world: { disk, cache }, findings, effects } = this;
+    const { before, stamp, isRead, isLookedUp } = access;
+    if (before === "other" || this.#isIgnored(path, access)) return;
+    if (this.#isOwnOutput(path)) {
+      if (before === "folder" && access.isListed) findings.add({ kind: "listing", name: listingName(path, []) });
+      return;
+    }
+    const now = disk.stat(path);
+    const noted = cache.byproducts.get(path);
+    const wasOwn = noted?.step === this.#id && noted.stamp === stamp && before !== "absent";
+    // A file that was opened for writing may still be as it was.
+    const isWritten = access.write !== undefined && !(stamp && now && stampOf(now) === stamp);
+    const isInMade = () =>
+      ancestorsOf(path).some((folder) => {
+        const outer = this.touched.get(folder);
+        return outer?.before === "absent" && outer.write !== undefined;
+      });
+    if (isWritten ? before === "absent" || wasOwn || (noted && !isRead) : wasOwn && before !== "folder") {
+      if (isOutside(path)) return;
+      if (now || noted) effects.byproducts.push(path);
+      if (now?.kind === "file" && (isRead || isLookedUp)) findings.add({ kind: "state", name: path });
+      if (wasOwn && before === "file" && (isRead || isLookedUp)) effects.state.push(path);
+    } else if (isWritten) {
+      if (!isRead || path.includes(".git/")) return;
+      findings.add({ kind: "read", name: path, met: "any" });
+      findings.hasEdited = true;
+      if (now?.kind === "file") effects.state.push(path), effects.foreign.push(path);
+    } else if (isInMade() || this.#hasStrayedInto(path)) return;
+    else if (before === "absent") this.#sortAbsent(path);
+    else if (before === "folder" || (access.isListed && before === "link")) this.#sortFolder(path, access);
+    else findings.add({ kind: "read", name: path, met: stamp ?? "any", isGlimpse: !isRead });
+  }
+}
+
+/** `declared` are the step's declared inputs, which are in its key already. */
+export function sortTouched(
+  world: World,
+  task: Task,
+  touched: Touched,
+  declared: ReadonlySet<string>,
+  findings: Findings,
+) {
+  const sorter = new Sorter(world, task, touched, findings);
+  for (const [path, access] of touched) {
+    if (!declared.has(path) || access.isListed) sorter.sort(path, access);
+  }
+  return sorter.effects;
+}
+
+/** The programs outside the root. One that is on PATH goes by its name, which another machine may find elsewhere. */
+export function addPrograms(
+  world: World,
+  task: Task,
+  programs: readonly string[],
+  made: (path: string) => boolean,
+  findings: Findings,
+) {
+  const { disk } = world;
+  const seen = new Set<string>();
+  for (const program of programs) {
+    const real = disk.resolve(canonical(disk.root, program));
+    if (seen.has(real) || made(disk.absolute(real)) || disk.stat(real)?.kind !== "file") continue;
+    seen.add(real);
+    if (!isOutside(real)) {
+      // It may lie among litter, as what cargo has built does.
+      if (isLitter(disk, real) && !world.cache.byproducts.get(real)) {
+        findings.add({ kind: "program", name: `./${real}` });
+      }
+      continue;
+    }
+    const word = program.slice(program.lastIndexOf("/") + 1);
+    const onPath = task.node.command && findProgram(disk, task.node, word);
+    const name = onPath && disk.resolve(onPath) === real
+      ? word
+      : canonical(disk.root, program).replace(/^(?!\/)/, "./");
+    findings.add({ kind: "program", name });
+  }
+}

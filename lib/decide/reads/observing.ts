@@ -1,0 +1,50 @@
+// Which steps are observed.
+import type { Task } from "../../graph/task.ts";
+import { whyUnobservable } from "../../process/observe/support.ts";
+import { isPlainUtility } from "../../shell/utilities.ts";
+import { fingerprintOf } from "../../store/fingerprint.ts";
+import type { Fact } from "../../store/result.ts";
+import type { World } from "../world.ts";
+
+export const PLAIN_UTILITY = "it is a plain file utility";
+
+/** The text of a command, from the facts of its key. */
+export function commandIn(facts: readonly Fact[]): string {
+  return facts.find(([kind]) => kind === "command")?.[2] ?? "";
+}
+
+/** Why the settings or the platform leave a step out. `command` is its text. */
+export function whyLeftOut(world: World, task: Task, command: string): string | undefined {
+  const { node } = task;
+  const chosen = node.command?.observe ?? (world.environment.observe === "off" ? false : undefined);
+  if (!node.isCached) return "it is not cached";
+  if (chosen === false) return node.command?.observe === false ? "it says .observe(false)" : "observing is off";
+  if (node.command && !chosen && world.environment.observe === "auto") {
+    if (node.command.depfiles.length > 0 || node.edge?.depfile) return "its depfile tells what it reads";
+    if (node.command.template.argv && isPlainUtility(command)) return PLAIN_UTILITY;
+  }
+  if (node.command && world.executorOf(task).isRemote) return "it runs on a cluster";
+  return node.command && whyUnobservable();
+}
+
+/** What an earlier try has shown to stand in the way of observing this command. */
+export function obstacleTo({ cache, ids }: World, task: Task, command: string) {
+  const { unobserved } = cache.notes.get(ids.of(task)) ?? {};
+  return unobserved?.command === undefined || unobserved.command === fingerprintOf(command) ? unobserved : undefined;
+}
+
+/**
+ * Whether a result will do only if its run was observed. A step without outputs, such as a deployment, is not run again
+ * just for that.
+ */
+export function needsObservation(world: World, task: Task, facts: readonly Fact[]): boolean {
+  if (task.node.outputs.length === 0) return false;
+  const command = commandIn(facts);
+  if (whyLeftOut(world, task, command)) return false;
+  const obstacle = obstacleTo(world, task, command);
+  return !obstacle || obstacle.command !== undefined;
+}
+
+export function wasObserved(discovered: readonly Fact[]): boolean {
+  return discovered.some(([kind]) => kind === "observed");
+}

@@ -1,0 +1,27 @@
+// What the buildfile has used while it loaded and while its builders ran. Any function step may have captured that.
+import { recordInto } from "./hooks.ts";
+import { Recording } from "./recording.ts";
+
+class Loading {
+  readonly ofModules = new Recording();
+  /** By the scope of each builder that no other was running around. Its recording holds those that it called. */
+  readonly ofBuilders = new WeakMap<object, Recording>();
+  /** The text of each local module, by its absolute path, from just before it was imported. */
+  sources: ReadonlyMap<string, string> = new Map();
+  #current: Recording | undefined;
+  #isHooked = false;
+
+  recordBuilder(scope: object): Disposable | undefined {
+    return this.#current ? undefined : this.record(this.ofBuilders.set(scope, new Recording()).get(scope)!);
+  }
+
+  /** Records until the result is disposed. */
+  record(recording: Recording): Disposable {
+    if (!this.#isHooked) recordInto(() => this.#current);
+    this.#isHooked = true;
+    this.#current = recording;
+    return { [Symbol.dispose]: () => this.#current = undefined };
+  }
+}
+
+export const load = new Loading();
