@@ -1,20 +1,30 @@
 // The command. It is bundled by itself and stays small: what it can settle, it settles before flow proper is loaded.
 import { hasConfigNear } from "./lib/imports/find_config.ts";
 import { TRACER_ARGUMENT } from "./lib/process/observe/protocol.ts";
+import { answer } from "./lib/shortcut/answer.ts";
 
-/** A quick guess, from the working directory and what follows `-C` or `-f`. A wrong one costs only time. */
-function seemsInDenoProject(args: readonly string[]): boolean {
+/** A quick guess at where the buildfile is looked for, from what follows `-C` or `-f`. A wrong one costs only time. */
+function guessFolder(args: readonly string[]): string | undefined {
+  const named = args.flatMap((word, at) => {
+    const flag = /^(?:-[a-z]*([Cf])|--(d)irectory|--(f)ile)$/.exec(args[at - 1] ?? "")?.slice(1).join("");
+    return !flag ? [] : flag === "f" ? word.replace(/[^/]*$/, "") || "." : word;
+  });
   try {
-    const named = args.filter((_, at) => /^(-[a-z]*[Cf]|--directory|--file)$/.test(args[at - 1] ?? ""));
-    return !Deno.build.standalone && hasConfigNear(Deno.realPathSync(named.join("/") || "."));
+    return Deno.realPathSync(named.reduce((folder, next) => next[0] === "/" ? next : `${folder}/${next}`, "."));
   } catch {
-    return false;
+    return undefined;
   }
 }
 
 async function run(): Promise<void> {
   if (Deno.args[0] === TRACER_ARGUMENT) return await import(new URL("tracer.js", import.meta.url).href);
-  if (seemsInDenoProject(Deno.args)) (await import("./lib/commands/early.ts")).restartEarly(Deno.args);
+  const { standalone } = Deno.build;
+  const folder = guessFolder(Deno.args);
+  const willRestart = !!folder && !standalone && !Deno.env.has("FLOW_RESTARTED") && hasConfigNear(folder);
+  // Run from its source, flow has no one file that stands for its version.
+  const program = standalone ? Deno.execPath() : import.meta.url.endsWith(".js") && new URL(import.meta.url);
+  if (folder && program && answer(folder, program, willRestart)) Deno.exit(0);
+  if (willRestart) (await import("./lib/commands/early.ts")).restartEarly(Deno.args);
   await import("./lib/commands/start.ts");
 }
 

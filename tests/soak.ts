@@ -1,6 +1,6 @@
 // The long form of histories.test.ts: `deno task soak [histories] [kills] [seed]`.
 import * as fc from "fast-check";
-import { historyArbitrary, playHistory, playKill } from "./support/histories.ts";
+import { historyArbitrary, playHistory, playKill, World } from "./support/histories.ts";
 
 const [histories = 1000, kills = 200, seed = 1] = Deno.args.map(Number);
 const start = performance.now();
@@ -26,5 +26,5 @@ await fc.assert(
 
 const minutes = ((performance.now() - start) / 60_000).toFixed(1);
 console.log(
-  `seed ${seed}: ${histories} histories (${builds} builds) and ${kills} kills, all right, in ${minutes} minutes`,
+  `seed ${seed}: ${histories} histories (${builds} builds) with ${World.shortcuts} shortcuts, and ${kills} kills, all right, in ${minutes} minutes`,
 );

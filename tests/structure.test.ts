@@ -7,6 +7,7 @@ const CORE = ["run", "runners", "decide", "workspace", "store", "disk"];
 /** Each may import only from itself and from those after it. */
 const LAYERS = [
   "commands",
+  "shortcut",
   "watch",
   "ninja",
   "project",

@@ -172,7 +172,7 @@ export async function actOn(
     using reported = await openToWrite(invocation, project, work, {
       ...options,
       session: { signal: interrupt.signal, ...options.session },
-      listeners: trace && [(event) => trace.handle(event)],
+      listeners: [...options.listeners ?? [], (event) => trace?.handle(event)],
     });
     const status = await act(reported.session, reported);
     if (trace) writeFile(invocation, flags.trace!, trace.toJson());

@@ -1,4 +1,4 @@
-// Starts flow proper. cli.ts loads this when it cannot answer by itself, and a restart begins here.
+// Starts flow proper. cli.ts loads this when it cannot answer by itself.
 import { offerSelfAsTracer } from "../process/observe/support.ts";
 import { raiseOpenFileLimit } from "../process/this_process.ts";
 import { noteLaunch } from "../project/launch.ts";

@@ -4,6 +4,8 @@ import { forecast } from "../run/run.ts";
 import { print } from "../report/streams.ts";
 import { paint, plural, printable } from "../report/style.ts";
 import { limited } from "../report/terminal.ts";
+import { LoadTrace } from "../shortcut/load_trace.ts";
+import { whyNeverIdle } from "../shortcut/shortcut.ts";
 import type { Invocation } from "./invocation.ts";
 import { openToRead, withWork } from "./work.ts";
 
@@ -15,9 +17,13 @@ const MOST_ACCOUNTS = 10;
 type Answer = Forecast & { readonly account?: Account };
 
 function forecastFor(invocation: Invocation, withAccounts = false): Promise<Answer[]> {
+  const trace = invocation.command === "why" && invocation.flags.debug ? new LoadTrace() : undefined;
   return withWork(invocation, async (work, project) => {
     using reported = await openToRead(invocation, project, work);
     const { session } = reported;
+    const effect = await trace?.finish(project.environment);
+    const obstacle = effect ? `the buildfile ${effect}` : trace && whyNeverIdle(session.selected);
+    if (obstacle) print(`a run with nothing to do must still load the buildfile, since ${obstacle}`, "stderr");
     const forecasts = await forecast(session);
     // Where a step would run, the reasons name what it was observed to read.
     const areShown = withAccounts && forecasts.length <= MOST_ACCOUNTS &&

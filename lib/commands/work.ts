@@ -36,8 +36,8 @@ function readRunArguments(flags: Flags): Partial<RunArguments> {
 }
 
 /** A command that acts waits for its turn before the buildfile is loaded, since that looks at the files. */
-export function waitForTurn({ flags }: Invocation): Promise<Disposable | undefined> {
-  const tell = (message: string) => flags.silent || print(message, "stderr");
+export function waitForTurn({ flags }: Invocation, onWait?: () => void): Promise<Disposable | undefined> {
+  const tell = (message: string) => (onWait?.(), flags.silent || print(message, "stderr"));
   return Cache.reserve(dirname(findBuildfile(flags.file)), newLockRequest(tell));
 }
 

@@ -35,21 +35,23 @@ function linkedInputsOf({ disk }: World, { node }: Task): readonly string[] {
   return linked ?? NONE;
 }
 
-/** Gives whether the plan has gained an edge. With `only`, no other step is looked at. */
-export function learnEdges(world: World, only?: ReadonlySet<Task>): boolean {
+/** The steps that write what a step's inputs link to, or what it read when it last ran. */
+export function learnedProducersOf(world: World, task: Task): readonly Task[] {
+  try {
+    const discovered = discoveredNamesOf(world, task);
+    const linked = linkedInputsOf(world, task);
+    if (linked.length + discovered.length === 0) return NONE;
+    return [
+      ...linked.flatMap((path) => producersOf(world, task, path)),
+      ...discovered.flatMap(([kind, name]) => makersOf(world, task, kind, name)),
+    ];
+  } catch {
+    return NONE; // The step meets the same fault in its turn, and reports it.
+  }
+}
+
+/** Gives whether the plan has gained an edge. */
+export function learnEdges(world: World, isWanted: (task: Task) => boolean = () => true): boolean {
   if (!world.plan.tasks.some(({ node }) => node.outputs.length > 0)) return false;
-  return addLearnedEdges(world.plan, (task) => {
-    if (only && !only.has(task)) return NONE;
-    try {
-      const discovered = discoveredNamesOf(world, task);
-      const linked = linkedInputsOf(world, task);
-      if (linked.length + discovered.length === 0) return NONE;
-      return [
-        ...linked.flatMap((path) => producersOf(world, task, path)),
-        ...discovered.flatMap(([kind, name]) => makersOf(world, task, kind, name)),
-      ];
-    } catch {
-      return NONE; // The step meets the same fault in its turn, and reports it.
-    }
-  });
+  return addLearnedEdges(world.plan, (task) => isWanted(task) ? learnedProducersOf(world, task) : NONE);
 }

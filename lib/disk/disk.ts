@@ -17,9 +17,17 @@ export interface FileSystem {
   linkTarget(path: string): string;
 }
 
-function realFileSystem(root: string): FileSystem {
+let onStat: ((root: string, path: string, followLinks: boolean) => void) | undefined;
+
+/** Tells of each stat before any disk makes it, since those do not go through the runtime. */
+export function onEveryDisk(listener: typeof onStat): void {
+  onStat = listener;
+}
+
+export function realFileSystem(root: string): FileSystem {
+  const stat = statReader(root);
   return {
-    stat: statReader(root),
+    stat: (path, followLinks) => (onStat?.(root, path, followLinks), stat(path, followLinks)),
     linkTarget: (path) => Deno.readLinkSync(absolute(root, path)),
     list(folder) {
       try {
@@ -32,6 +40,14 @@ function realFileSystem(root: string): FileSystem {
   };
 }
 
+export type Look = "stat" | "follow" | "list";
+
+interface Reporting {
+  tell(look: Look, path: string): void;
+  /** What each derived value rests on. */
+  readonly looks: Map<string, [Look, string][]>;
+}
+
 /** As many links as Linux follows in one path. */
 const MOST_LINKS = 40;
 
@@ -39,15 +55,22 @@ const MOST_LINKS = 40;
 export class Disk {
   readonly #read: StatReader;
   #stats = new Map<string, Stat | null>();
+  #targets = new Map<string, Stat | null>();
   #listings = new Map<string, readonly Entry[]>();
   #derived = new Map<string, unknown>();
   #realFolders = new Map<string, string>();
+  /** Nothing that it remembers was seen before this time. */
+  since = Date.now();
+  /** Grows whenever files may have changed. */
+  changes = 0;
+  #reporting: Reporting | undefined;
 
   constructor(readonly root: string, readonly system: FileSystem = realFileSystem(root)) {
     this.#read = system.stat;
   }
 
   forget(): void {
+    this.since = Date.now();
     if (this.#stats.size > 0) this.#stats = new Map();
     if (this.#realFolders.size > 0) this.#realFolders = new Map();
     this.forgetPaths(NONE);
@@ -55,7 +78,9 @@ export class Disk {
 
   /** For when nothing else has been written, and these by no other name. */
   forgetPaths(paths: Iterable<string>): void {
+    this.changes++;
     for (const path of paths) this.#stats.delete(path);
+    if (this.#targets.size > 0) this.#targets = new Map();
     if (this.#listings.size > 0) this.#listings = new Map();
     if (this.#derived.size > 0) this.#derived = new Map();
   }
@@ -66,6 +91,7 @@ export class Disk {
 
   /** The path itself, even if it is a link. */
   stat(path: string): Stat | undefined {
+    this.#reporting?.tell("stat", path);
     let stat = this.#stats.get(path);
     if (stat === undefined) this.#stats.set(path, stat = this.#read(path, false) ?? null);
     return stat ?? undefined;
@@ -74,7 +100,9 @@ export class Disk {
   /** What the path leads to. */
   follow(path: string): Stat | undefined {
     const stat = this.stat(path);
-    return stat?.kind === "link" ? this.derive(`follow ${path}`, () => this.#read(path, true)) : stat;
+    if (stat?.kind !== "link") return stat;
+    this.#reporting?.tell("follow", path);
+    return remember(this.#targets, path, () => this.#read(path, true) ?? null) ?? undefined;
   }
 
   /** Asks the system again. */
@@ -90,7 +118,7 @@ export class Disk {
   resolve(path: string, links = 0): string {
     const parent = parentOf(path);
     if (parent === path || links > MOST_LINKS) return path;
-    let folder = this.#realFolders.get(parent);
+    let folder = this.#reporting ? undefined : this.#realFolders.get(parent);
     if (folder === undefined) this.#realFolders.set(parent, folder = this.resolve(parent, links));
     const here = folder === parent ? path : canonical(this.root, childOf(folder, path.replace(/.*\//s, "")));
     if (this.stat(here)?.kind !== "link") return here;
@@ -100,12 +128,40 @@ export class Disk {
 
   /** A folder's entries, sorted by name; none if there is no such folder. */
   list(folder: string): readonly Entry[] {
+    this.#reporting?.tell("list", folder);
     return remember(this.#listings, folder, () => this.system.list(folder).sort((a, b) => a.name < b.name ? -1 : 1));
   }
 
   /** Remembers something worked out from the files, for as long as they are remembered. */
   derive<T>(key: string, compute: () => T): T {
-    if (!this.#derived.has(key)) this.#derived.set(key, compute());
+    const reporting = this.#reporting;
+    if (!reporting && !this.#derived.has(key)) this.#derived.set(key, compute());
+    else if (reporting) {
+      const looks = remember(reporting.looks, key, () => {
+        const looks: [Look, string][] = [];
+        using _ = this.#reportTo({ ...reporting, tell: (look, path) => looks.push([look, path]) });
+        this.#derived.set(key, compute());
+        return looks;
+      });
+      for (const [look, path] of looks) reporting.tell(look, path);
+    }
     return this.#derived.get(key) as T;
+  }
+
+  #reportTo(reporting: Reporting | undefined) {
+    const outer = this.#reporting;
+    this.#reporting = reporting;
+    return { [Symbol.dispose]: () => void (this.#reporting = outer) };
+  }
+
+  /** Tells of each path that an answer rests on, remembered or not, until the result is disposed. */
+  report(listener: (look: Look, path: string) => void): Disposable {
+    const tell = (look: Look, path: string) => {
+      const reporting = this.#reporting;
+      this.#reporting = undefined;
+      listener(look, path);
+      this.#reporting = reporting;
+    };
+    return this.#reportTo({ tell, looks: new Map() });
   }
 }

@@ -48,7 +48,7 @@ function settingsFlags(folder: string, project: DenoProject | undefined): string
 
 /** Returns only if Deno refuses the settings, with the reason. `sources` is what they were read from. */
 function restartWith(project: DenoProject, sources: readonly string[]): string {
-  const entry = shippedFile("start.js");
+  const entry = shippedFile("cli.js");
   const folder = cacheFolder([project.config, entry, !project.problem].join());
   const flags = ["run", "--quiet", ...BASE_FLAGS, ...settingsFlags(folder, project), entry];
   const command = [Deno.execPath(), ...Deno.build.standalone ? [] : flags];

@@ -14,8 +14,27 @@ export function holdOutput(): () => void {
   };
 }
 
+/** Gives what `work` prints, in place of printing it. */
+export function capturePrinted(work: () => void): [Stream, string][] {
+  const [outer, captured] = [held, held = [] as Parameters<typeof write>[]];
+  try {
+    work();
+  } finally {
+    held = outer;
+  }
+  return captured.map(([stream, data]) => [stream, redact(data as string)]);
+}
+
+let writes = 0;
+
+/** How often flow has written to standard error. */
+export function timesWarned(): number {
+  return writes;
+}
+
 /** Writes to a standard stream. Once its reader has gone, as after `| head`, the run goes on without it. */
 export function write(stream: Stream, data: string | Uint8Array): void {
+  if (stream === "stderr") writes++;
   if (held) return void held.push([stream, data]);
   const bytes = typeof data === "string" ? encode(redact(data)) : data;
   for (let at = 0; at < bytes.length && !closed.has(stream);) {

@@ -20,7 +20,7 @@ export interface TerminalOptions {
 type EventOf<T> = Extract<RunEvent, { type: T }>;
 
 /** In a larger run, the steps that did nothing are only counted. */
-const LIST_IDLE_UP_TO = 20;
+export const LIST_IDLE_UP_TO = 20;
 const PROGRESS_LINE_MS = 10_000;
 
 export function summaryOf(counts: Counts, millis: number, tint = paint): string {

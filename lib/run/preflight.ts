@@ -52,7 +52,7 @@ export function checkInputs(session: Session, tasks: Iterable<Task> = session.op
     `was last written by ${name}, which is not in this run. Call ${builder.split(":").at(-1)}() in this graph`;
   const behind = session.plan.laters?.length ? behindStandIns(session.plan) : undefined;
   for (const task of tasks) {
-    if (behind?.has(task)) continue;
+    if (behind?.has(task) || session.isVouchedFor(task)) continue;
     for (const path of task.sources) {
       const producer = absent?.touching(path).find(({ node }) => !node.isGone)?.node;
       if (disk.stat(path)) {

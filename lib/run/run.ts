@@ -39,6 +39,7 @@ class Run implements Worker {
   readonly #secondTurns: SecondTurns;
   /** Steps that have run, and have another turn to come. */
   readonly #ranBefore = new Map<Task, number>();
+  readonly #vouched = new Set<Task>();
   /** How each step that has done work ended. */
   readonly #statuses = new Map<Task, Status>();
   /** Why some stand-ins could not be opened. Each fails in its turn. */
@@ -90,6 +91,7 @@ class Run implements Worker {
     const { session, session: { options: { memory } } } = this;
     if (session.options.follower?.mayGrowAfter(task)) return false;
     if (memory?.holds(task) && !session.force) session.values.set(task, memory.get(task.node));
+    else if (session.isVouchedFor(task)) this.#vouched.add(task);
     else if (!isPlainlyFresh(session, task)) return false;
     this.finish(task, "fresh", 0);
     return true;
@@ -194,7 +196,9 @@ class Run implements Worker {
       await this.#tidyCache();
     }
     session.options.beforeClosing?.(session);
-    cache.close();
+    const isOutermost = cache.isWritable && !cache.isNested && !session.signal.aborted;
+    const witness = isOutermost ? session.options.witness : undefined;
+    cache.close(await witness?.conclude(session, this.#vouched, this.#statuses.size > 0));
   }
 
   async #tidyCache(): Promise<void> {

@@ -38,7 +38,16 @@ export interface Follower {
   onWork(world: World, task: Task, hasSucceeded: boolean): void;
 }
 
+/** What keeps knowledge of fresh steps from one run to the next, beside the records. */
+export interface Witness {
+  /** The steps that are fresh as long as no file changes. `grows` says that the plan is not final. */
+  vouchFor(plan: Plan, grows: boolean): ReadonlySet<Task>;
+  /** At the end, with the steps that were taken on its word. It may give something to do once the records are shut. */
+  conclude(session: Session, vouched: ReadonlySet<Task>, hasWorked: boolean): Promise<(() => void) | undefined>;
+}
+
 export interface SessionOptions {
+  readonly witness?: Witness;
   readonly follower?: Follower;
   readonly plan: Plan;
   /** The steps to act on, in the plan's order. */
@@ -108,6 +117,10 @@ export class Session implements Decider, Host {
   readonly setUp = new Set<Node>();
   /** After a failure: no new step starts, and those that are running finish. */
   isStopped = false;
+  /** How often a warning was given, said before or not. */
+  warnings = 0;
+  readonly #vouched: ReadonlySet<Task> | undefined;
+  readonly #changesAtStart: number;
   readonly #said = new Set<string>();
 
   private constructor(readonly options: SessionOptions, readonly cache: Cache, readonly runIds: readonly string[]) {
@@ -122,7 +135,10 @@ export class Session implements Decider, Host {
     this.captured = new Captured(this.disk, this.environment);
     this.recorder = new Recorder(this, options.remote);
     this.#select(options.selected);
-    if (learnEdges(this, options.hasLearned ? options.focus : undefined)) this.reselect();
+    const { plan, follower, witness, hasLearned, focus } = options;
+    const grows = !!witness && (!!plan.laters?.length || plan.tasks.some((task) => follower?.mayGrowAfter(task)));
+    [this.#vouched, this.#changesAtStart] = [witness?.vouchFor(plan, grows), this.disk.changes];
+    if (learnEdges(this, (task) => hasLearned && focus ? focus.has(task) : !this.isVouchedFor(task))) this.reselect();
   }
 
   #select(tasks: readonly Task[]): void {
@@ -155,6 +171,11 @@ export class Session implements Decider, Host {
     return !this.isStopped && !this.signal.aborted;
   }
 
+  /** Whether the witness has found a step fresh, and nothing has been done since. */
+  isVouchedFor(task: Task): boolean {
+    return this.disk.changes === this.#changesAtStart && (this.#vouched?.has(task) ?? false);
+  }
+
   executorOf(task: Task): Executor {
     return this.options.executorFor?.(task) ?? localExecutor;
   }
@@ -173,6 +194,7 @@ export class Session implements Decider, Host {
   }
 
   warn(task: Task | undefined, message: string): void {
+    this.warnings++;
     if (this.#said.has(message)) return;
     this.#said.add(message);
     this.emit({ type: "log", task, level: "warn", message });

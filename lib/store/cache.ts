@@ -1,11 +1,12 @@
 // The folder `.flowcache`, opened: its format, its lock and its parts.
 import { type Byproduct, Notes, type StepNotes } from "./notes.ts";
 import { messageOf } from "../util/errors.ts";
-import { Blobs } from "./blobs.ts";
+import { Blobs, removeIfThere } from "./blobs.ts";
 import { FORMAT } from "./database.ts";
 import { Digests } from "./digests.ts";
 import type { Disk } from "../disk/disk.ts";
 import { acquireLock, type Lock, type LockRequest, reserveLock } from "./lock.ts";
+import { CACHE_FOLDER, LISTS_FOLDER } from "./names.ts";
 import { Records } from "./records.ts";
 import { Stamps } from "./stamps.ts";
 import { Ledger } from "./ledger.ts";
@@ -13,7 +14,7 @@ import { Origins } from "./origins.ts";
 import { Results } from "./results.ts";
 import { States } from "./states.ts";
 
-export const CACHE_FOLDER = ".flowcache";
+export { CACHE_FOLDER };
 const DEFAULT_MAX_BYTES = 5e9;
 
 export interface CacheOptions {
@@ -59,6 +60,7 @@ export class Cache {
     this.warn = (message) => said.size < said.add(message).size ? options.warn(message) : undefined;
     this.folder = disk.absolute(CACHE_FOLDER);
     this.records = new Records(isUsable ? `${this.folder}/records.db` : undefined, !lock, this.warn);
+    this.records.beforeFirstChange = () => this.#removeLists();
     this.digests = new Digests(disk, this.records);
     this.blobs = new Blobs(`${this.folder}/blobs`, disk, this.records);
     this.stamps = new Stamps(this.records);
@@ -120,11 +122,17 @@ export class Cache {
   #mindUnrecordedRuns(): void {
     const marker = `${this.folder}/unrecorded`;
     try {
+      if (!this.records.isOnDisk) this.#removeLists();
       if (!this.records.isOnDisk) Deno.writeFileSync(marker, new Uint8Array());
       else if (this.disk.statNow(marker) && this.#forgetEffects()) Deno.removeSync(marker);
     } catch {
       // The folder cannot be written, which has been said.
     }
+  }
+
+  #removeLists(): void {
+    const folder = `${this.folder}/${LISTS_FOLDER}`;
+    if (this.isWritable && this.disk.statNow(folder)) removeIfThere(folder, { recursive: true });
   }
 
   #forgetEffects(): boolean {
@@ -149,12 +157,12 @@ export class Cache {
     return logs.reduce((sum, stat) => sum + (stat?.size ?? 0), this.records.bytes ?? Infinity) > this.maxBytes;
   }
 
-  /** Commits, and lets the next run have its turn. */
-  close(): void {
+  /** Commits, calls `last`, and lets the next run have its turn. */
+  close(last?: () => void): void {
     if (!this.isOpen) return;
     this.isOpen = false;
     try {
-      this.records.close();
+      if (this.records.close()) last?.();
     } finally {
       this.#lock?.release();
     }

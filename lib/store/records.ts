@@ -19,6 +19,7 @@ export class Records {
   /** What has been read or saved since the last commit. After one, a nested run may have changed it. */
   readonly #memos: Map<string, unknown>[] = [];
   #wasRepaired = false;
+  beforeFirstChange: (() => void) | undefined;
 
   /** Without a file, nothing is kept. */
   constructor(readonly file: string | undefined, readonly isReadOnly: boolean, readonly warn: (text: string) => void) {
@@ -93,6 +94,8 @@ export class Records {
       return this.isOnDisk;
     }
     try {
+      this.beforeFirstChange?.();
+      this.beforeFirstChange = undefined;
       this.#prepare("BEGIN IMMEDIATE").run();
       for (const [sql, values] of this.#writes) this.#prepare(sql).run(...values);
       this.#prepare("COMMIT").run();
@@ -107,9 +110,11 @@ export class Records {
     }
   }
 
-  close(): void {
-    this.commit();
+  /** Gives whether all writes have reached the disk. */
+  close(): boolean {
+    const isWhole = this.commit();
     this.#database.close();
+    return isWhole;
   }
 
   /** A map for rows that is emptied at each commit. */

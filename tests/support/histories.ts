@@ -2,6 +2,7 @@
 import { assert, assertEquals } from "@std/assert";
 import * as fc from "fast-check";
 import { Project, until } from "./project.ts";
+import { tryShortcut } from "./shortcut.ts";
 
 const SOURCES = 3;
 const KINDS = ["command", "lossy", "folder", "folder", "stateful", "depfile", "function"];
@@ -47,6 +48,7 @@ export const historyArbitrary = fc.record({
   actions: fc.array(actionArbitrary, { minLength: 3, maxLength: 6 }),
   jobs: fc.constantFrom(1, 3),
   observes: fc.boolean(),
+  idles: fc.boolean(),
 });
 
 /**
@@ -80,6 +82,8 @@ function* filesIn(folder) {
 }
 
 export class World {
+  /** How often the shortcut has answered, in all histories. */
+  static shortcuts = 0;
   sources = Array.from({ length: SOURCES }, () => "0");
   earlier = [];
   extras = {};
@@ -91,8 +95,8 @@ export class World {
   handWritten = [];
   #texts = 0;
 
-  constructor(p, { steps, jobs, observes }) {
-    Object.assign(this, { p, jobs });
+  constructor(p, { steps, jobs, observes, idles }) {
+    Object.assign(this, { p, jobs, idles });
     // The test's own files lie outside the project, where they are no step's inputs.
     Object.assign(p.env, { ROUND: "0", SIDE: p.home, FLOW_OBSERVE: observes ? "auto" : "off" });
     this.steps = steps.map((step, at) => ({
@@ -208,9 +212,22 @@ export class World {
   }
 
   async build() {
-    this.account((await this.p.run(`-j${this.jobs}`)).statuses);
+    await this.#runOnce();
     this.checkOutputs();
     this.checkNothingIsLost();
+    // A run with nothing to do stores the shortcut's list, which the next action must then get past.
+    if (this.idles) await this.#runOnce();
+  }
+
+  /** The third: whenever the shortcut answers, the full run agrees. */
+  async #runOnce() {
+    const { p } = this;
+    const result = await tryShortcut(p, `run --json -j${this.jobs}`);
+    this.account(result.statuses);
+    if (!result.isShortcut) return;
+    World.shortcuts++;
+    const { out } = await p.flow("why --json");
+    assertEquals(out.match(/"action":"(?!none).*/g), null, "the shortcut was wrong");
   }
 
   #write(path, stays) {

@@ -1,0 +1,148 @@
+// All that flow and the buildfile ask of the system while the graph is made, and what rules a shortcut out.
+import { fromFileUrl, resolve } from "@std/path";
+import { type FileSystem, onEveryDisk, realFileSystem } from "../disk/disk.ts";
+import type { Environment } from "../decide/environment.ts";
+import { filesDecidingImports } from "../imports/deciding_files.ts";
+import { Scan } from "../imports/scan.ts";
+import { recordEffects } from "../process/observe/effects.ts";
+import { recordInto } from "../process/observe/hooks.ts";
+import { pathOf, Recording } from "../process/observe/recording.ts";
+import type { Use } from "../process/observe/touches.ts";
+import { timesWarned } from "../report/streams.ts";
+import { CACHE_FOLDER } from "../store/names.ts";
+import { displayPath, isOwnCode } from "../util/places.ts";
+import { FOLDER, FOLLOWED, ITSELF, LISTED, rowOf } from "./list.ts";
+
+/** Ways to the world outside that no hook sees. Code that so much as names one gets no shortcut. */
+const UNSEEN = new RegExp(
+  [
+    /["'](?:node:)?(?:net|https?|http2|dgram|dns|tls|sqlite|worker_threads|cluster|readline|perf_hooks)["'/]/,
+    /\b(?:performance\.(?:now|timeOrigin)|hrtime|uptime|random(?:Bytes|Int|Fill)|generateKey|(?<!new )Date\(\))/,
+    /\b(?:Deno|process)\.(?:dlopen|stdin|p?pid|hostname|consoleSize|loadavg|openKv|systemMemoryInfo|networkInterfaces)\b/,
+    /\b(?:hostname|userInfo|freemem|loadavg|networkInterfaces|prompt|confirm)\(|\bnew (?:Worker|WebSocket)\b/,
+    /\b(?:localStorage|addEventListener|import \{[^}]*\brandomUUID)\b/,
+  ].map(({ source }) => source).join("|"),
+);
+
+const WAYS = {
+  readFileSync: FOLLOWED,
+  readTextFileSync: FOLLOWED,
+  statSync: FOLLOWED,
+  lstatSync: ITSELF,
+  realPathSync: FOLLOWED,
+  readDirSync: LISTED,
+};
+
+/** A deno.json is read even earlier, by the flow that starts this one. */
+const BEFORE_THE_TRACE_MS = 1000;
+
+/** The files of all scripts that V8 has loaded. */
+async function loadedScripts(): Promise<string[]> {
+  const session = new (await import("node:inspector")).Session();
+  const urls: string[] = [];
+  session.connect();
+  session.on("Debugger.scriptParsed", ({ params: { url } }) => urls.push(url));
+  await new Promise((resolve) => session.post("Debugger.enable", resolve));
+  session.disconnect();
+  return urls.filter((url) => url.startsWith("file:") && !isOwnCode(url) && url !== Deno.mainModule)
+    .map((url) => fromFileUrl(url));
+}
+
+export class LoadTrace {
+  /** By the way and the absolute path. */
+  readonly rows = new Map<string, number[]>();
+  readonly #system: FileSystem = realFileSystem("/");
+  readonly #recording: Recording;
+  readonly #printed = timesWarned();
+  #endEffects = recordEffects();
+  readonly #startedAt = Date.now();
+  readonly #start = performance.now();
+  #isOn = true;
+  /** Once the buildfile is loaded, a file that is first looked at may have changed since it was read. */
+  #moment: number | undefined;
+  #effect: string | undefined;
+
+  constructor() {
+    const note = (given: unknown, way: number) => this.#note(pathOf(given), way);
+    this.#recording = new class extends Recording {
+      override use(given: unknown, use: Use): void {
+        for (const way of [ITSELF, use === "isListed" ? LISTED : FOLLOWED]) note(given, way);
+      }
+    }();
+    recordInto(() => this.#isOn ? this.#recording : undefined);
+    // flow's own reads: flow.yaml, deno.json, modules, `.env` files, globs, and the search for the buildfile.
+    for (const [name, way] of Object.entries(WAYS)) {
+      const original = Reflect.get(Deno, name) as (...args: unknown[]) => unknown;
+      const value = (...args: unknown[]) => (this.#isOn && note(args[0], way), original(...args));
+      Object.defineProperty(Deno, name, { value, writable: true });
+    }
+    onEveryDisk((root, path, follows) => this.#isOn && this.#note(resolve(root, path), follows ? FOLLOWED : ITSELF));
+  }
+
+  #note(path: string | undefined, way: number): void {
+    if (path === undefined || !this.#isOn || this.rows.has(way + path) || path.includes(`/${CACHE_FOLDER}`)) return;
+    this.#isOn = false;
+    try {
+      const [moment, stat] = [
+        this.#moment ?? this.#startedAt + performance.now() - this.#start,
+        this.#system.stat(path, way !== ITSELF),
+      ];
+      this.rows.set(way + path, rowOf(way, stat, moment, way === LISTED ? this.#system.list(path) : undefined));
+    } catch {
+      this.#effect ??= `cannot look at ${path}`;
+    } finally {
+      this.#isOn = true;
+    }
+  }
+
+  /** Whether users' code has gone through all variables. */
+  get hasListedVariables(): boolean {
+    return this.#recording.hasListedVariables;
+  }
+
+  /** The variables that it has picked from a copy of them all. */
+  get variables(): Iterable<string> {
+    return this.#recording.variables.keys();
+  }
+
+  stop(): void {
+    if (!this.#isOn) return;
+    this.#isOn = false;
+    const writes = this.#recording.accesses.values().some(({ write }) => write);
+    const effect = this.#endEffects() ?? (writes ? "writes a file" : timesWarned() > this.#printed ? "prints" : "");
+    this.#effect ??= effect || undefined;
+  }
+
+  resume(): void {
+    [this.#isOn, this.#endEffects] = [true, recordEffects()];
+  }
+
+  /** Adds the modules that the buildfile has loaded. Gives what it does that rules a shortcut out, if anything. */
+  async finish({ root, modules }: Pick<Environment, "root" | "modules">): Promise<string | undefined> {
+    this.stop();
+    if (this.#effect) return `${this.#effect} while it loads`;
+    [this.#isOn, this.#moment] = [true, this.#startedAt - BEFORE_THE_TRACE_MS];
+    try {
+      for (const path of filesDecidingImports(root)) {
+        this.#note(path, FOLLOWED);
+        if (this.rows.get(FOLLOWED + path)?.[1] === FOLDER) this.#note(path, LISTED);
+      }
+      const scan = new Scan(modules).addDependencies();
+      if (scan.hasComputedImport) return "imports a module by a computed name";
+      const sources = new Map(scan.sources);
+      for (const path of scan.packages.size > 0 ? await loadedScripts() : []) {
+        sources.set(path, Deno.readTextFileSync(path));
+      }
+      for (const [path, source] of sources) {
+        const [name] = UNSEEN.exec(source) ?? [];
+        if (name) {
+          return `may use ${name.replace(/^import.*\s|^["']|["'/(]$/gs, "")} in ${displayPath(`file://${path}`)}`;
+        }
+      }
+    } catch {
+      return "imports modules that flow cannot list";
+    } finally {
+      this.#isOn = false;
+    }
+  }
+}
