@@ -9,6 +9,9 @@ import { isSettled, sameStat, signatureOf, type Stat, tickOf } from "../disk/sta
 /** Up to this size a file is read in one piece. */
 export const SMALL_FILE_BYTES = 1024 * 1024;
 
+/** Up to this size, hashing a file costs less than looking its digest up and storing it. */
+const TINY_FILE_BYTES = 2048;
+
 /** The content of a path that does not exist. */
 export const MISSING = "missing";
 
@@ -39,7 +42,8 @@ export class Digests {
   async of(path: string, stat: Stat): Promise<string> {
     const known = this.#known.get(path);
     if (known && sameStat(known.stat, stat)) return known.digest;
-    const recorded = isSettled(stat, Date.now()) && this.#recorded(path, stat);
+    const isStored = stat.size > TINY_FILE_BYTES;
+    const recorded = isStored && isSettled(stat, Date.now()) && this.#recorded(path, stat);
     if (recorded) {
       this.#known.set(path, { stat, digest: recorded });
       return recorded;
@@ -53,7 +57,10 @@ export class Digests {
     const digest = this.#hash(path, stat);
     this.#known.set(path, { stat, digest });
     try {
-      this.records.write("INSERT OR REPLACE INTO digests VALUES (?, ?, ?)", path, signatureOf(stat), await digest);
+      const text = await digest;
+      if (isStored) {
+        this.records.write("INSERT OR REPLACE INTO digests VALUES (?, ?, ?)", path, signatureOf(stat), text);
+      }
     } catch (error) {
       this.#known.delete(path);
       throw error;
