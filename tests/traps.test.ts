@@ -176,3 +176,31 @@ test("a command whose output is a value is stopped at the limit", async (p) => {
   const { err } = await p.flow("run -s", { code: 1 });
   includes(err.slice(-1000), "more than 64 MiB of output cannot be used as a value");
 });
+
+for (const observing of ["auto", "off"]) {
+  test(`an install runs again when what it wrote has gone, with observing ${observing}`, async (p) => {
+    p.env.FLOW_OBSERVE = observing;
+    const commands = [
+      ts`mkdir -p #{to}/include; cp #{input("a.h")} #{to}/include`,
+      ts`install -D #{input("a.h")} #{to}/include/a.h`,
+    ];
+    for (const to of [`${p.home}/stage`, "stage"]) {
+      for (const command of commands) {
+        p.build(ts`const to = param("to"); sh‹${command}›.alias("install");`, { "a.h": "x" });
+        await p.runs(["install"], `to=${to}`);
+        await p.runs([], `to=${to}`);
+        await p.shell(`rm ${to}/include/a.h`);
+        includes((await p.flow(`why to=${to}`)).out, "a.h (which it wrote) is gone");
+        await p.runs(["install"], `to=${to}`);
+        await p.shell(`rm -r ${to}/include`);
+      }
+    }
+  });
+}
+
+test("a step without outputs does not run again for a scratch file that has gone", async (p) => {
+  p.build(ts`sh‹sh #{input("check")}›.alias("check");`, { check: 'mktemp -p .. > "$PWD/log"' });
+  await p.runs(["check"]);
+  await p.shell("rm $(cat log) log");
+  await p.runs([]);
+});

@@ -60,6 +60,14 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
   depfile: fileRule("d", (name) => `${name} (from the depfile)`),
   /** A file of the user's that the step's outputs match. */
   existing: fileRule("e", (name) => `${name} (among its outputs, but not written by it)`),
+  /** A path that a step without outputs has written. Only that it is there counts: see installed.ts. */
+  installed: {
+    letter: "i",
+    explain: ({ name }) => `${name} (which it wrote) is gone`,
+    current: ({ disk }, _task, name) => Promise.resolve(disk.stat(name) ? "" : MISSING),
+    seal: ({ disk }, _task, name, sealer) => sealer.addText(disk.stat(name) ? "" : MISSING),
+    pathOf: () => undefined,
+  },
   /** A module that it imported by a computed name. */
   module: fileRule("m", (name) => `the module ${name}`),
   /** A path that it read or looked for without declaring it. */

@@ -11,6 +11,7 @@ import { commandIn, obstacleTo, PLAIN_UTILITY, whyLeftOut } from "../decide/read
 import { findLeftOut, isDisposable, withoutSources } from "../decide/reads/state.ts";
 import { addObserved, addRecorded } from "../decide/reads/touched.ts";
 import { kindAt, Words } from "../decide/reads/words.ts";
+import { findInstalled } from "../decide/installed.ts";
 import type { Assessment } from "../decide/key.ts";
 import { discoveredNamesOf, summarize } from "../decide/seal.ts";
 import { isLitter } from "../disk/litter.ts";
@@ -190,6 +191,10 @@ export class Inquiry {
       addPrograms(session, task, programs, (path) => accesses.get(path)?.write !== undefined, findings);
     }
     this.#addWords(observations.length > 0, hasSucceeded);
+    const run = { script: this.#command, observations, since: findings.since };
+    for (const name of hasSucceeded ? findInstalled(session, task.node, run) : NONE) {
+      findings.add({ kind: "installed", name });
+    }
     const hasMemory = !this.#startsFromNothing && task.node.policy.incremental || effects.state.length > 0;
     if (observations.length > 0 && (hasMemory || observations.some(({ usedServer }) => usedServer))) this.#carryOver();
 

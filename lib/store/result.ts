@@ -28,6 +28,7 @@ export type FactKind =
 export const DISCOVERED_KINDS = [
   "depfile",
   "existing",
+  "installed",
   "setting",
   "module",
   "program",
