@@ -9,7 +9,6 @@ const CHUNK_BYTES = 4 * 1024 * 1024;
 let calls = 0;
 let loaded: NodeCrypto | undefined;
 
-/** Not by `import()`: in a compiled binary, the second of two at once can get the module before it is ready. */
 function nodeCrypto(): NodeCrypto {
   return loaded ??= process.getBuiltinModule("node:crypto");
 }
