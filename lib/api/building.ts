@@ -1,3 +1,4 @@
+// Runs builders, and gives the same graph for an equal call.
 import { load } from "../process/observe/loading.ts";
 import { encodeComparable } from "../store/value_codec.ts";
 import { type Config, configOf } from "../graph/config.ts";

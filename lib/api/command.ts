@@ -1,3 +1,4 @@
+// sh`…`, and the methods that only a command has.
 import { commandRunners, type Context } from "../runners/context.ts";
 import type { CommandResult } from "../decide/command_result.ts";
 import { atomsOf, type CommandSpec, Mark } from "../graph/node.ts";

@@ -1,3 +1,4 @@
+// Turns a template and its values into the plain data of a command.
 import { linkOf } from "../graph/links.ts";
 import { type Atom, atomsOf, type CommandSpec, Mark } from "../graph/node.ts";
 import { checkSlot } from "../shell/render.ts";

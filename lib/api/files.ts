@@ -1,3 +1,4 @@
+// input(), output() and depfile(), and how a step's files are declared.
 import { linkOf } from "../graph/links.ts";
 import { Mark, type Node, type PathSpec } from "../graph/node.ts";
 import { append } from "../util/collections.ts";

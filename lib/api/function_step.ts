@@ -1,3 +1,4 @@
+// step(): a kind of step made from a function.
 import type { Context } from "../runners/context.ts";
 import { holdsLink } from "../graph/links.ts";
 import { FlowError } from "../util/errors.ts";

@@ -1,3 +1,4 @@
+// graph(): builders, and the graphs that they give.
 import type { Config } from "../graph/config.ts";
 import type { Scope } from "../graph/scope.ts";
 import { append, isRecord, remember } from "../util/collections.ts";

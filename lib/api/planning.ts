@@ -1,3 +1,4 @@
+// Makes plans from what this program has declared.
 import { Disk } from "../disk/disk.ts";
 import type { Link } from "../graph/links.ts";
 import { makePlan, type Plan } from "../graph/plan.ts";

@@ -1,3 +1,4 @@
+// What is being declared now, and for which project.
 import type { Environment } from "../decide/environment.ts";
 import type { Config } from "../graph/config.ts";
 import { Scope } from "../graph/scope.ts";

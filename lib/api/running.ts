@@ -1,3 +1,4 @@
+// run(), delete() and redo() in a script.
 import type { Failure } from "../runners/events.ts";
 import { currentActivity } from "../runners/guard.ts";
 import { Memory } from "../run/memory.ts";

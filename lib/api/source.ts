@@ -1,3 +1,4 @@
+// Sources: what stands for a value until the graph runs.
 import { LINK, type Link, linkOf, notText } from "../graph/links.ts";
 import { FlowError } from "../util/errors.ts";
 import { captureSite } from "../util/places.ts";

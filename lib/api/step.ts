@@ -1,3 +1,4 @@
+// The base class of all steps, with the methods that they share.
 import type { Context } from "../runners/context.ts";
 import { currentActivity } from "../runners/guard.ts";
 import type { Config } from "../graph/config.ts";

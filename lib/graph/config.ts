@@ -1,3 +1,4 @@
+// Parameters: how a given value gets its type, and what a scope inherits.
 import { isRecord } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
 import type { Scope } from "./scope.ts";

@@ -1,3 +1,4 @@
+// Links: what a source stands for, and how they are found inside values.
 import { splitWords } from "../shell/words.ts";
 import { isRecord } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";

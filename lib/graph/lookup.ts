@@ -1,3 +1,4 @@
+// From names and links to the steps behind them.
 import { FlowError } from "../util/errors.ts";
 import { cite } from "../util/places.ts";
 import { didYouMean } from "../util/suggest.ts";

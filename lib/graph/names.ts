@@ -1,3 +1,4 @@
+// How steps and graphs get their names.
 import { isRecord, remember } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
 import { cite } from "../util/places.ts";

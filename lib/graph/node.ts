@@ -1,3 +1,4 @@
+// A declared step, as plain data.
 import type { Template } from "../shell/template.ts";
 import { NONE } from "../util/collections.ts";
 import type { Place } from "../util/places.ts";

@@ -1,3 +1,4 @@
+// Puts a plan in order, or names its loop.
 import { CycleError } from "../util/errors.ts";
 import { Heap } from "../util/heap.ts";
 import { cite } from "../util/places.ts";

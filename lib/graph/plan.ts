@@ -1,3 +1,4 @@
+// From goals to a plan: gathers the steps, wires them and checks them.
 import { append, NONE } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
 import { LIMITS } from "../util/limits.ts";

@@ -1,3 +1,4 @@
+// Scopes: what one call of a builder has declared.
 import { NONE } from "../util/collections.ts";
 import type { Config } from "./config.ts";
 import type { Link } from "./links.ts";

@@ -1,3 +1,4 @@
+// The vertices of a plan, and ways to walk them.
 import { NONE } from "../util/collections.ts";
 import type { Node } from "./node.ts";
 

@@ -1,3 +1,4 @@
+// Refuses a plan that could not run safely.
 import { resolve } from "@std/path";
 import { checkSlot } from "../shell/render.ts";
 import { NONE } from "../util/collections.ts";

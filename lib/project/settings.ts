@@ -1,3 +1,4 @@
+// Combines flow.yaml, the environment and the command line.
 import type { Host } from "../api/program.ts";
 import type { Environment, RunArguments } from "../decide/environment.ts";
 import { type Config, Setting } from "../graph/config.ts";

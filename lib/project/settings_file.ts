@@ -1,3 +1,4 @@
+// Checks flow.yaml, key by key.
 import { type Config, convert, plain, Setting } from "../graph/config.ts";
 import { parseSize } from "../util/bytes.ts";
 import { isRecord } from "../util/collections.ts";

@@ -1,3 +1,4 @@
+// From the names on a command line to the steps to act on.
 import { planFor } from "../api/planning.ts";
 import { program } from "../api/program.ts";
 import { isStandIn } from "../graph/growth.ts";

@@ -1,3 +1,4 @@
+// Reads YAML so that each scalar keeps its text.
 import { parse } from "@std/yaml";
 import { Setting } from "../graph/config.ts";
 import { decodeText } from "../util/text_files.ts";

@@ -1,3 +1,4 @@
+// Fills a template's slots, so that each value stays text.
 import { FlowError } from "../util/errors.ts";
 import type { Heredoc, Pieces, Slot, Template } from "./template.ts";
 import { BUILTINS, quoteWord, RESERVED, singleQuote } from "./words.ts";

@@ -1,3 +1,4 @@
+// Parses the text of sh`…` for the quoting in force at each value.
 import { FlowError } from "../util/errors.ts";
 import { readerOfInput, readerOfWord } from "./inner_scripts.ts";
 import { BUILTINS, LAUNCHERS, OPENERS, RESERVED } from "./words.ts";
