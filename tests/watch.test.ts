@@ -201,6 +201,15 @@ test("a buildfile of commands is loaded once, and one with a function step befor
   }
 }, { needs: ["/proc"] });
 
+test("watch follows what a command reads and lists undeclared, also while it fails", async (p) => {
+  p.build(ts`sh‹sh gen.sh›.outputs("o");`, { "gen.sh": "cat conf parts/* > o", "parts/a": "a" });
+  await watch(p);
+  for (const [files, text] of [[{ conf: "1" }, "1a"], [{ conf: "2" }, "2a"], [{ "parts/b": "b" }, "2ab"]]) {
+    p.write(files);
+    await holds(p, "o", text);
+  }
+}, { needs: ["/proc"] });
+
 test("what a builder reads through node:fs, or lists, makes a new graph", async (p) => {
   p.buildfile(
     ts`import { readFileSync } from "node:fs";

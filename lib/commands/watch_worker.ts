@@ -56,12 +56,12 @@ async function runRound(
     tasks.add(event.task);
     if (event.type === "finish" && ["failed", "skipped"].includes(event.status)) unfinished.add(event.task);
   };
-  // A step that fails leaves no record of what it has read.
+  // A step that fails, or whose files change while it runs, leaves no record of what it has read.
   const wrap = (executor: Executor, task: Task): Executor => ({
     ...executor,
     async run(launch) {
       const exit = await executor.run(launch);
-      if (exit.observation && exit.code !== 0) seen.set(task, exit.observation);
+      if (exit.observation) seen.set(task, exit.observation);
       return exit;
     },
   });

@@ -70,6 +70,8 @@ export class Sources {
 
   /** Replaces the wishes of a group. `since` is when they came into use, if that has happened. */
   follow(group: Group, wishes: readonly Wish[], since?: number): void {
+    // A change counts for the wishes that held when it came.
+    this.#gather();
     const look = this.#newLook();
     const wanted = new Map<string, Wish>();
     for (const wish of wishes) {
@@ -120,8 +122,7 @@ export class Sources {
     return unsure;
   }
 
-  /** What has changed since the last call. */
-  takeChanges(): Change[] {
+  #gather(): void {
     const look = this.#newLook();
     for (const followed of this.#takeEvents(look)) {
       const before = followed.sighting.found;
@@ -133,6 +134,11 @@ export class Sources {
       }
       for (const path of before.keys()) if (!found.has(path)) this.#note(followed, path, false);
     }
+  }
+
+  /** What has changed since the last call. */
+  takeChanges(): Change[] {
+    this.#gather();
     return this.#changes.splice(0);
   }
 }

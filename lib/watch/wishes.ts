@@ -64,7 +64,7 @@ function anyHeaderOf({ node }: Task, folder = ""): Interest {
   };
 }
 
-/** `seen` holds what commands that have failed were observed to use. */
+/** `seen` holds what commands were observed to use, which counts for those that have left no record. */
 export function foundBy(
   session: Session,
   tasks: readonly Task[],
@@ -75,12 +75,13 @@ export function foundBy(
   const wishes = new Wishes();
   const lateModules = session.captured.findLateModules();
   for (const task of tasks) {
-    for (const [kind, name] of discoveredNamesOf(session, task)) {
+    const discovered = [...discoveredNamesOf(session, task)];
+    for (const [kind, name] of discovered) {
       const path = kind === "state" ? undefined : DISCOVERED[kind].pathOf(root, name);
       if (path && !isSystemPath(path)) wishes.add({ kind: kind === "listing" ? "listing" : "file", path }, task);
     }
     for (const [path] of task.node.command ? [] : lateModules) wishes.add({ kind: "file", path }, task);
-    if (!unfinished.has(task)) continue;
+    if (!unfinished.has(task) && (discovered.length > 0 || !seen.has(task))) continue;
     if (task.node.command?.depfiles.length) wishes.add(anyHeaderOf(task), task);
     const folders = task.node.edge?.sourceFolders() ?? [];
     for (const folder of task.node.edge?.depfile ? folders : []) wishes.add(anyHeaderOf(task, folder), task);
