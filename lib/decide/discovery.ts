@@ -78,7 +78,8 @@ function mayHaveChanged(world: World, path: string, since: number, { finishedAt 
 /** A sentence on a file that the step has found, and that is no longer as it was then. */
 function findUnsteady(world: World, task: Task, { kind, name, met, isLoaded }: Finding, evidence: Evidence) {
   if (met === "any" || (kind !== "read" && kind !== "depfile")) return;
-  const stat = world.disk.follow(name);
+  // Asked anew, since it must vouch for the content that was hashed after the last look.
+  const stat = world.disk.statNow(name, true);
   if (kind === "depfile" && !stat) return `its depfile names ${name}, which is not there`;
   const isSteady = met === undefined
     ? stat && !mayHaveChanged(world, name, evidence.startedAt, evidence)
