@@ -174,7 +174,7 @@ test("the package exports what it means to keep, and no more", async (p) => {
     console.log(Object.getOwnPropertyNames(Step.prototype).sort().join(" "));`);
   assertEquals(lines, [
     "Command CycleError FlowError Step StepFailedError args depfile glob graph input later output outputOf param setColor sh step words",
-    "addColumnsSql column createTableSql database mapToNewColumns mapToNewTable sql table",
+    "addColumns addColumnsSql column createTable createTableSql database mapToNewColumns mapToNewTable sql table",
     "after alias always cache constructor env getExecutionOrder incremental inputs isSource name onFail outputs pool " +
     "printExecutionOrder reads resources retry run tags timeout writes",
   ]);
