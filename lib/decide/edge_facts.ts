@@ -1,9 +1,11 @@
 // What a command from a build.ninja depends on, where that is more than the contents of its files.
 import type { Disk } from "../disk/disk.ts";
+import { isLitter } from "../disk/litter.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
+import type { Observation } from "../process/observe/observation.ts";
 import type { Fact } from "../store/result.ts";
-import { childOf } from "../util/paths.ts";
+import { absolute, canonical, childOf, isWithin, parentOf } from "../util/paths.ts";
 import type { World } from "./world.ts";
 
 export function timeOf(disk: Disk, path: string): string {
@@ -13,6 +15,21 @@ export function timeOf(disk: Disk, path: string): string {
 /** The declared files that are not there. While there is one, no result of the step is recorded. */
 export function lackingFilesOf(disk: Disk, { edge, inputs, outputs }: Node): string[] {
   return edge ? [...inputs, ...outputs].map(({ path }) => path).filter((path) => !disk.stat(path)) : [];
+}
+
+/** Whether putting an edge's outputs back could fall short of what its run did. */
+export function mayHaveWrittenMore(disk: Disk, { edge, outputs }: Node, observation: Observation | undefined): boolean {
+  if (!observation) return !edge!.isPlain();
+  const declared = [...outputs, edge!.depfile ?? [], edge!.responseFile ?? []].flat().map(({ path }) => {
+    const folder = canonical("/", absolute(disk.root, disk.resolve(parentOf(path))));
+    return childOf(folder === "." ? "/" : `/${folder}`, path.slice(path.lastIndexOf("/") + 1));
+  });
+  return observation.usedServer || observation.accesses.entries().some(([full, { write, before }]) => {
+    if (!write || /^\/(?:dev|proc)\//.test(full) || declared.some((output) => isWithin(output, full))) return false;
+    const path = canonical(disk.root, full);
+    // A temporary file has come and gone.
+    return (disk.stat(path) !== undefined || before !== "absent") && !isLitter(disk, path);
+  });
 }
 
 export function addEdgeFacts({ disk, plan }: World, { node }: Task, facts: Fact[]): void {

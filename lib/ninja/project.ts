@@ -1,10 +1,11 @@
 // A build.ninja as a project. Its folder is the root, and its paths are the targets.
-import { basename, dirname } from "@std/path";
+import { basename, dirname, resolve } from "@std/path";
 import { program } from "../api/program.ts";
 import type { Environment } from "../decide/environment.ts";
 import { Disk } from "../disk/disk.ts";
 import { Scope } from "../graph/scope.ts";
 import { select } from "../graph/select.ts";
+import { load } from "../process/observe/loading.ts";
 import type { Project, Target } from "../project/project.ts";
 import { type Choices, hostFor, readSettings } from "../project/settings.ts";
 import type { SettingsFile } from "../project/settings_file.ts";
@@ -17,9 +18,10 @@ import { Edges } from "./edges.ts";
 import { Generators } from "./generators.ts";
 import { Logs } from "./logs.ts";
 import { type Edge, type Manifest, PHONY, tidyPath } from "./manifest.ts";
+import { edgesFor } from "./needed.ts";
 import { Declarer } from "./nodes.ts";
-import { parseManifest } from "./parser.ts";
-import { edgesFor, Planner } from "./planner.ts";
+import { parseManifest, readPlainFile } from "./parser.ts";
+import { Planner } from "./planner.ts";
 
 export class NinjaProject implements Project {
   readonly plainFunctions = new Set<string>();
@@ -39,7 +41,7 @@ export class NinjaProject implements Project {
     this.#edges = new Edges(manifest);
     this.#disk = new Disk(environment.root);
     this.#logs = new Logs(this.#edges);
-    this.#generators = new Generators(this.#edges, this.#logs.builds);
+    this.#generators = new Generators(this.#edges, this.#logs.builds, this.#disk);
     this.#declarer = new Declarer(this.#edges, this.#generators, this.#logs, this.#disk);
   }
 
@@ -49,7 +51,12 @@ export class NinjaProject implements Project {
     const settings = await readSettings(root);
     program.host = hostFor(root, settings, choices);
     Deno.chdir(root);
-    return new NinjaProject(parseManifest(basename(file)), program.host.environment, settings, builds);
+    // Noted first, since a watch must also follow a file that turns out to be malformed.
+    const note = (path: string) => load.ofNinja.add(resolve(root, path));
+    const manifest = parseManifest(basename(file), (path, mostBytes) => (note(path), readPlainFile(path, mostBytes)));
+    const project = new NinjaProject(manifest, program.host.environment, settings, builds);
+    project.#generators.sources.forEach(note);
+    return project;
   }
 
   /** Those worth listing: the defaults, and the outputs that nothing takes. Any other output can be named too. */

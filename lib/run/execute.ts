@@ -5,7 +5,7 @@ import type { Findings } from "../decide/reads/findings.ts";
 import { writesIn } from "../decide/reads/touched.ts";
 import { Inquiry, StartAgain } from "./inquiry.ts";
 import { discover } from "../decide/discovery.ts";
-import { lackingFilesOf } from "../decide/edge_facts.ts";
+import { lackingFilesOf, mayHaveWrittenMore } from "../decide/edge_facts.ts";
 import { whyOpaque } from "../decide/explain.ts";
 import { type Assessment, hasChangeInThePast } from "../decide/key.ts";
 import { outputsOf } from "../decide/world.ts";
@@ -97,7 +97,7 @@ class Execution {
     const outputs = this.#outputs;
     const { findings } = this.#inquiry;
     const collected = await this.#collect(attempt, true);
-    if (node.edge && !node.edge.isPlain()) collected.isUnrepeatable = true;
+    if (node.edge && mayHaveWrittenMore(session.disk, node, attempt.observations[0])) collected.isUnrepeatable = true;
     const { entries, edited, isUnrepeatable } = collected;
     for (const path of edited.filter((path) => outputs.names(path) && !node.policy.incremental)) {
       session.warn(task, `${path} was there first, and the step builds on it. If it is generated, delete it once.`);

@@ -203,7 +203,7 @@ export class Inquiry {
       (!task.node.command || observations.length > 0 || (this.obstacle && !isRefused));
     if (isTried) findings.add({ kind: "observed", name: this.obstacle ?? "" });
     this.#noteObstacle(hasSucceeded, isRefused);
-    this.#checkState(hasSucceeded);
+    if (!edge) this.#checkState(hasSucceeded);
   }
 
   /** For a run that leaves no result: what it has read still tells what to watch, and which steps to wait for. */

@@ -8,7 +8,9 @@ import { type Later, type Scope, walk } from "../graph/scope.ts";
 import { filesDecidingImports } from "../imports/deciding_files.ts";
 import { recordEffects } from "../process/observe/effects.ts";
 import { recordInto, recordNodeToo } from "../process/observe/hooks.ts";
+import { load } from "../process/observe/loading.ts";
 import { Recording } from "../process/observe/recording.ts";
+import { isNinjaFile } from "../project/buildfile.ts";
 import { readSettings, SETTINGS_FILE } from "../project/settings.ts";
 import { covers } from "../util/glob.ts";
 import { isOwnCode } from "../util/places.ts";
@@ -68,9 +70,11 @@ export class LoadRecord {
     const hasEffects = this.#effects() !== undefined || this.#recording.accesses.values().some(({ write }) => write);
     // This reads every module, also where loading has failed half way.
     const groups = Object.values((await readSettings(root).catch(() => undefined))?.groups ?? {});
-    const entries = [this.buildfile, ...groups.map(({ module }) => resolve(root, module))];
+    const entries = isNinjaFile(this.buildfile)
+      ? []
+      : [this.buildfile, ...groups.map(({ module }) => resolve(root, module))];
     await describeCode(new Disk(root), entries.map((path) => toFileUrl(path).href), this.#since).catch(() => {});
-    for (const path of [...entries, `${root}/${SETTINGS_FILE}`]) this.#recording.use(path, "isRead");
+    for (const path of [...entries, ...load.ofNinja, `${root}/${SETTINGS_FILE}`]) this.#recording.use(path, "isRead");
     for (const path of filesDecidingImports(root)) {
       for (const use of ["isListed", "isRead"] as const) this.#recording.use(path, use);
     }

@@ -18,10 +18,12 @@ export function whyLeftOut(world: World, task: Task, command: string): string | 
   const { node } = task;
   const chosen = node.command?.observe ?? (world.environment.observe === "off" ? false : undefined);
   if (!node.isCached) return "it is not cached";
+  if (node.command?.interactive) return "it has the terminal";
   if (chosen === false) return node.command?.observe === false ? "it says .observe(false)" : "observing is off";
   if (node.command && !chosen && world.environment.observe === "auto") {
-    if (node.command.depfiles.length > 0 || node.edge?.depfile) return "its depfile tells what it reads";
-    if (node.command.template.argv && isPlainUtility(command)) return PLAIN_UTILITY;
+    // Of an edge, flow must also know what it writes.
+    if (node.edge ? node.edge.isPlain() : node.command.depfiles.length > 0) return "its depfile tells what it reads";
+    if (!node.edge && node.command.template.argv && isPlainUtility(command)) return PLAIN_UTILITY;
   }
   if (node.command && world.executorOf(task).isRemote) return "it runs on a cluster";
   return node.command && whyUnobservable();

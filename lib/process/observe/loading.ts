@@ -8,6 +8,8 @@ class Loading {
   readonly ofBuilders = new WeakMap<object, Recording>();
   /** The text of each local module, by its absolute path, from just before it was imported. */
   sources: ReadonlyMap<string, string> = new Map();
+  /** The absolute paths of the files that a build.ninja is read from, and of those that it is made from. */
+  readonly ofNinja = new Set<string>();
   #current: Recording | undefined;
   #isHooked = false;
 
