@@ -6,8 +6,9 @@ import { answer } from "./lib/shortcut/answer.ts";
 /** A quick guess at where the buildfile is looked for, from what follows `-C` or `-f`. A wrong one costs only time. */
 function guessFolder(args: readonly string[]): string | undefined {
   const named = args.flatMap((word, at) => {
-    const flag = /^(?:-[a-z]*([Cf])|--(d)irectory|--(f)ile)$/.exec(args[at - 1] ?? "")?.slice(1).join("");
-    return !flag ? [] : flag === "f" ? word.replace(/[^/]*$/, "") || "." : word;
+    const [, flag, joined] = /^(-[a-z]*[Cf]|--directory|--file)=?(.*)$/s.exec(word) ?? [];
+    const value = flag && (joined || args[at + 1]);
+    return !value ? [] : /(f|file)$/.test(flag) ? value.replace(/[^/]*$/, "") || "." : value;
   });
   try {
     return Deno.realPathSync(named.reduce((folder, next) => next[0] === "/" ? next : `${folder}/${next}`, "."));

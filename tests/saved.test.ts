@@ -214,3 +214,16 @@ test("delete --stale leaves a generated file that has become a source", async (p
   await p.flow("delete --stale");
   await p.runs(["app"]);
 });
+
+test("a file that an observed step only tidies or moves is not taken for its work", async (p) => {
+  p.build(
+    ts`sh‹echo #{param("v", 1)} > out/made; test ! -e inbox || mv inbox out/moved; ${WAIT}; sed -i 's/ *$//' out/*; mv out away; mv away out›.outputs("out/");`,
+    { inbox: "a letter" },
+  );
+  const running = await startHeld(p);
+  p.write({ "out/note": "a note ", "out/.hidden": "a draft" });
+  p.remove("../hold");
+  await running.done;
+  for (const v of [2, 3]) await p.run(`v=${v}`);
+  for (const text of ["a letter", "a note", "a draft"]) includes(await findText(p, text), "/out/");
+});

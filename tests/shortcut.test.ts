@@ -21,6 +21,7 @@ test("the shortcut prints what the full run would", async (p) => {
       "",
       "run all",
       "run -C sub",
+      "run --directory=sub",
       "run -f sub/../buildfile.ts",
     ]
   ) {
@@ -62,6 +63,30 @@ const CHANGES = {
     ...PACKAGE,
     "node_modules/p/v.js": 'export const v = "old";',
   }, "sed -i s/old/new/ node_modules/p/v.js"],
+  "a JSON file that a package requires": [
+    'import v from "p";',
+    SAY("v"),
+    {
+      "node_modules/p/package.json": "{}",
+      "node_modules/p/index.js": 'module.exports = require("./v.json");',
+      "node_modules/p/v.json": '"old"',
+    },
+    "sed -i s/old/new/ node_modules/p/v.json",
+  ],
+  "a package of the same workspace": [
+    'import { v } from "p";',
+    SAY("v"),
+    { "p/package.json": '{"type":"module"}', "p/index.js": 'export const v = "old";' },
+    "sed -i s/old/new/ p/index.js",
+    "mkdir node_modules; ln -s ../p node_modules/p",
+  ],
+  "where a folder really is": [
+    "",
+    SAY('Deno.realPathSync("now/x").split("/").at(-2)'),
+    {},
+    "ln -sfn new now",
+    "mkdir -p old/x new/x; ln -s old now",
+  ],
   "deno.json": ['import { v } from "v";', SAY("v"), {
     "deno.json": '{"imports":{"v":"./old.ts"}}',
     "old.ts": 'export const v = "old";',
@@ -174,6 +199,7 @@ for (
     ['new Deno.Command("true").outputSync();', "starts a program"],
     ['(await import("node:child_process")).execSync("true");', "starts a program"],
     ["new Date();", "reads the clock"],
+    ['new Intl.DateTimeFormat("en").format();', "may use DateTimeFormat"],
     ["Math.random();", "uses chance"],
     ["performance.now();", "may use performance.now in buildfile.ts"],
     ['console.log("hello");', "prints"],

@@ -27,7 +27,7 @@ export function handover(): Handover | undefined {
 }
 
 /** flow and the runtime read these, in ways that are not followed one by one. */
-const ALWAYS_COUNTED = /^(FLOW_|DENO_|NODE_|NPM_CONFIG_|LC_|LANG$|TZ$|NO_COLOR$)/i;
+const ALWAYS_COUNTED = /^(FLOW_|DENO_|NODE_|NPM_CONFIG_|LC_|(LANG|TZ|NO_COLOR|HOME|USER|TMPDIR)$)/i;
 const NEVER_COUNTED = /^(FLOW_(RUN_IDS|STEP_ID|RESTARTED)|DENO_AUDIT_PERMISSIONS|_)$/;
 
 /** Tells a file from any that was in its place before. */

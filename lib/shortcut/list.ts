@@ -10,6 +10,8 @@ import { Fingerprint } from "../store/fingerprint.ts";
 export const ITSELF = 0;
 export const FOLLOWED = 1;
 export const LISTED = 2;
+/** Followed, by code that may use all that it learns, such as a folder's time. */
+export const EXACT = 3;
 
 /** The numbers of one row: the way, the kind, and then size, mtime, ctime, inode and mode. */
 export const ROW = 7;
@@ -56,10 +58,10 @@ export function rowOf(way: number, stat: Stat | undefined, moment: number, entri
   return [way, KINDS[kind], entries ? fingerprintOfEntries(entries) : size, mtime, trusted, inode, mode];
 }
 
-/** Whether a path is as a row says. A folder counts only for being one, unless it was listed. */
+/** Whether a path is as a row says. A folder that flow has only asked about counts for being there. */
 export function isAsInRow(rows: Float64Array, at: number, stat: Stat | undefined, list: () => readonly Entry[]) {
   if (!stat || rows[at + 1] !== KINDS[stat.kind]) return !stat && rows[at + 1] === 0;
-  if (stat.kind === "folder" && rows[at] !== LISTED) return true;
+  if (stat.kind === "folder" && rows[at]! < LISTED) return rows[at] === ITSELF || stat.inode === rows[at + 5];
   const isSame = stat.ctime === rows[at + 4] && stat.mtime === rows[at + 3] && stat.inode === rows[at + 5] &&
     stat.mode === rows[at + 6];
   if (rows[at] !== LISTED) return isSame && stat.size === rows[at + 2];

@@ -3,15 +3,16 @@ import { fromFileUrl, resolve } from "@std/path";
 import { type FileSystem, onEveryDisk, realFileSystem } from "../disk/disk.ts";
 import type { Environment } from "../decide/environment.ts";
 import { filesDecidingImports } from "../imports/deciding_files.ts";
-import { Scan } from "../imports/scan.ts";
+import { CODE_FILE, Scan } from "../imports/scan.ts";
 import { recordEffects } from "../process/observe/effects.ts";
 import { recordInto } from "../process/observe/hooks.ts";
 import { pathOf, Recording } from "../process/observe/recording.ts";
 import type { Use } from "../process/observe/touches.ts";
 import { timesWarned } from "../report/streams.ts";
 import { CACHE_FOLDER } from "../store/names.ts";
+import { ancestorsOf } from "../util/paths.ts";
 import { displayPath, isOwnCode } from "../util/places.ts";
-import { FOLDER, FOLLOWED, ITSELF, LISTED, rowOf } from "./list.ts";
+import { EXACT, FOLDER, FOLLOWED, ITSELF, LISTED, rowOf } from "./list.ts";
 
 /** Ways to the world outside that no hook sees. Code that so much as names one gets no shortcut. */
 const UNSEEN = new RegExp(
@@ -20,7 +21,7 @@ const UNSEEN = new RegExp(
     /\b(?:performance\.(?:now|timeOrigin)|hrtime|uptime|random(?:Bytes|Int|Fill)|generateKey|(?<!new )Date\(\))/,
     /\b(?:Deno|process)\.(?:dlopen|stdin|p?pid|hostname|consoleSize|loadavg|openKv|systemMemoryInfo|networkInterfaces)\b/,
     /\b(?:hostname|userInfo|freemem|loadavg|networkInterfaces|prompt|confirm)\(|\bnew (?:Worker|WebSocket)\b/,
-    /\b(?:localStorage|addEventListener|import \{[^}]*\brandomUUID)\b/,
+    /\b(?:createRequire\([^)]*\)\((?!["'])|loadEnvFile|DateTimeFormat|localStorage|addEventListener|import \{[^}]*\brandomUUID)\b/,
   ].map(({ source }) => source).join("|"),
 );
 
@@ -36,16 +37,30 @@ const WAYS = {
 /** A deno.json is read even earlier, by the flow that starts this one. */
 const BEFORE_THE_TRACE_MS = 1000;
 
-/** The files of all scripts that V8 has loaded. */
-async function loadedScripts(): Promise<string[]> {
+/** A name that is computed may lead to data, of which V8 tells nothing, or to a file that is not there yet. */
+const COMPUTED_IMPORT = /(?<![.\w])(?:import|require)\s*\((?!\s*(?:(["'])[^"'\n]*\1\s*[,)]|\)))/;
+const DATA_IMPORT = /\bwith\s*:?\s*\{\s*["']?type\b/;
+
+/** The scan of the project's own modules has followed their imports of data. */
+function obstacleIn(source: string, isScanned: boolean): string | undefined {
+  const code = source.replace(/^\s*(?:\/\/|\/?\*).*$/gm, (line) => line.includes("*/") ? line : "");
+  if (COMPUTED_IMPORT.test(code)) return "imports a module by a computed name";
+  if (!isScanned && DATA_IMPORT.test(code)) return "imports data";
+  const [name] = UNSEEN.exec(code) ?? [];
+  return name && `may use ${name.replace(/^import.*\s|^["']|["'/(]$/gs, "")}`;
+}
+
+/** The files of all scripts that V8 has loaded, and of all that was required. */
+async function loadedFiles(): Promise<string[]> {
   const session = new (await import("node:inspector")).Session();
   const urls: string[] = [];
   session.connect();
   session.on("Debugger.scriptParsed", ({ params: { url } }) => urls.push(url));
   await new Promise((resolve) => session.post("Debugger.enable", resolve));
   session.disconnect();
-  return urls.filter((url) => url.startsWith("file:") && !isOwnCode(url) && url !== Deno.mainModule)
-    .map((url) => fromFileUrl(url));
+  const required = Object.keys(process.getBuiltinModule("node:module").createRequire("/").cache);
+  const scripts = urls.filter((url) => url.startsWith("file:") && !isOwnCode(url) && url !== Deno.mainModule);
+  return [...scripts.map((url) => fromFileUrl(url)), ...required];
 }
 
 export class LoadTrace {
@@ -66,7 +81,7 @@ export class LoadTrace {
     const note = (given: unknown, way: number) => this.#note(pathOf(given), way);
     this.#recording = new class extends Recording {
       override use(given: unknown, use: Use): void {
-        for (const way of [ITSELF, use === "isListed" ? LISTED : FOLLOWED]) note(given, way);
+        for (const way of [ITSELF, use === "isListed" ? LISTED : EXACT]) note(given, way);
       }
     }();
     recordInto(() => this.#isOn ? this.#recording : undefined);
@@ -128,16 +143,15 @@ export class LoadTrace {
         if (this.rows.get(FOLLOWED + path)?.[1] === FOLDER) this.#note(path, LISTED);
       }
       const scan = new Scan(modules).addDependencies();
-      if (scan.hasComputedImport) return "imports a module by a computed name";
       const sources = new Map(scan.sources);
-      for (const path of scan.packages.size > 0 ? await loadedScripts() : []) {
+      for (const path of scan.packages.size > 0 || scan.hasComputedImport ? await loadedFiles() : []) {
         sources.set(path, Deno.readTextFileSync(path));
+        // They say where names lead.
+        for (const folder of ancestorsOf(path)) this.#note(`${folder}/package.json`, FOLLOWED);
       }
       for (const [path, source] of sources) {
-        const [name] = UNSEEN.exec(source) ?? [];
-        if (name) {
-          return `may use ${name.replace(/^import.*\s|^["']|["'/(]$/gs, "")} in ${displayPath(`file://${path}`)}`;
-        }
+        const obstacle = CODE_FILE.test(path) && obstacleIn(source, scan.sources.has(path));
+        if (obstacle) return `${obstacle} in ${displayPath(`file://${path}`)}`;
       }
     } catch {
       return "imports modules that flow cannot list";

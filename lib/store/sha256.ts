@@ -1,7 +1,11 @@
+// SHA-256 by whichever way is quickest for the size, and for what has been loaded so far.
+import { sha256 as inScript } from "@noble/hashes/sha2.js";
 import { encode } from "../util/bytes.ts";
 
 type NodeCrypto = typeof import("node:crypto");
 
+/** Up to this size, the call into the runtime costs more than hashing in JavaScript. */
+const SHORT_BYTES = 512;
 /** Web Crypto is there at once but slow per call. Past this many calls, loading node:crypto pays for itself. */
 const CALLS_BEFORE_LOADING = 200;
 const CHUNK_BYTES = 4 * 1024 * 1024;
@@ -14,6 +18,7 @@ function nodeCrypto(): NodeCrypto {
 }
 
 export async function sha256(data: string | Uint8Array<ArrayBuffer>): Promise<string> {
+  if (data.length <= SHORT_BYTES) return inScript(typeof data === "string" ? encode(data) : data).toHex();
   if (loaded || ++calls > CALLS_BEFORE_LOADING) return nodeCrypto().hash("sha256", data);
   const bytes = typeof data === "string" ? encode(data) : data;
   return new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex();

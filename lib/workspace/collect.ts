@@ -16,6 +16,10 @@ import type { Outputs } from "./outputs.ts";
 export interface Writes {
   /** "replace" if the step wrote the path without a look at what was there, "edit" if it built on that. */
   of(path: string): "replace" | "edit" | undefined;
+  /** Whether a file that it edited was there when it first came to it. */
+  wasFound(path: string): boolean;
+  /** Whether it moved a file there that it had not made. */
+  wasBrought(path: string): boolean;
   /** Whether the step read the path or asked about it. */
   wasSeen(path: string): boolean;
   /** False where another process, such as a compile server, may have written for it. */
@@ -122,7 +126,8 @@ class Collector {
     if (isDepfile || (isObserved ? write === "replace" : await this.#looksReplaced(path, stat, was, isSame))) {
       if (digest && !isSame && !isDepfile) await this.clearing.keepFormer(path, digest, size!);
       found.isUnrepeatable ||= !isObserved && !isDepfile;
-      return await this.#take(path, stat, !!isObserved || !!isDepfile || this.outputs.names(path));
+      const isSure = (!!isObserved || !!isDepfile || this.outputs.names(path)) && !writes?.wasBrought(path);
+      return await this.#take(path, stat, isSure);
     }
     found.existing.push(path);
     if (!isSame) (isObserved && !write ? found.disturbed : found.edited).push(path);
@@ -139,7 +144,8 @@ class Collector {
     const { outputs, run: { before, writes, hasSucceeded } } = this;
     const [was, written] = [before[path], outputs.cache.ledger.get(path)];
     const isOwn = written && outputs.owns(path, written) && !outputs.isLinkedFolder(path);
-    const isSure = writes?.of(path) !== undefined || (hasSucceeded && this.#isPlainlyOwn(path));
+    const isWritten = writes?.of(path) !== undefined || (hasSucceeded && this.#isPlainlyOwn(path));
+    const isSure = isWritten && !writes?.wasBrought(path) && (!!was || !writes?.wasFound(path));
     if (this.run.node.edge && isOutside(path)) {
       // It lies among the sources, where flow removes nothing.
       this.found.existing.push(path);
@@ -148,11 +154,13 @@ class Collector {
       if (was?.[0] !== "folder" || isOwn) await this.#take(path, stat, true);
       else this.found.entries.push({ path, kind: "folder", mode: stat.mode, found: true });
     } else if (!was) {
-      if (isSure || !writes?.isComplete) await this.#take(path, stat, isSure);
+      // Someone else has made it while the step ran, and the step has only passed over it.
+      const isFound = writes?.wasFound(path) && !outputs.names(path);
+      if (!writes?.isComplete || (isWritten && !isFound)) await this.#take(path, stat, isSure);
       else if (!written) this.found.existing.push(path);
     } else if (isOwn) await this.#take(path, stat, isSure || (!!written.isSure && isUnwritten(stat, was[0])));
     else if (!written || outputs.isLinkedFolder(path)) await this.#sortUsersFile(path, stat, was);
-    else if (!isUnwritten(stat, was[0]) && (isSure || !writes?.isComplete)) {
+    else if (!isUnwritten(stat, was[0]) && (isWritten || !writes?.isComplete)) {
       this.found.taken.push([path, written.step]);
       await this.#take(path, stat, isSure);
     }

@@ -65,16 +65,23 @@ function behindLinks(disk: Disk, path: string): string {
   return canonical(disk.root, childOf(disk.resolve(parentOf(path)), path.slice(path.lastIndexOf("/") + 1)));
 }
 
-export function writesIn(disk: Disk, { accesses, usedServer }: Observation): Writes {
-  const accessTo = (path: string) => {
+export function writesIn(disk: Disk, { accesses, usedServer, brought }: Observation): Writes {
+  const realOf = (path: string) => {
     const real = behindLinks(disk, path);
-    return accesses.get(real[0] === "/" ? real : `/${canonical("/", disk.absolute(real))}`);
+    return real[0] === "/" ? real : `/${canonical("/", disk.absolute(real))}`;
   };
+  const accessTo = (path: string) => accesses.get(realOf(path));
   return {
     of(path) {
       const write = accessTo(path)?.write;
       return write === "remove" ? "edit" : write;
     },
+    wasFound(path) {
+      const { before, write } = accessTo(path) ?? {};
+      return write === "edit" && before !== "absent";
+    },
+    wasBrought: (path) =>
+      !!brought?.size && [realOf(path), ...ancestorsOf(realOf(path))].some((one) => brought.has(one)),
     wasSeen: (path) => accessTo(path) !== undefined,
     isComplete: !usedServer,
   };

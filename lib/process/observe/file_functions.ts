@@ -30,6 +30,7 @@ const copies: Meaning = (recording, from, to) => {
 };
 
 const moves: Meaning = (recording, from, to) => {
+  recording.move(from, to);
   copies(recording, from, to);
   recording.write(from, "remove");
 };

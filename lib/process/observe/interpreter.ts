@@ -162,6 +162,9 @@ export class Interpreter {
           moves.push([{ path: source.path + name, kind }, { path: target.path + name, kind: "absent" }]);
         }
       }
+      for (const [source, target] of call.does === "rename" ? moves : []) {
+        if (source) { for (const journal of journals) journal.move(source, target); }
+      }
       for (const [source] of moves) use(journals, source, source?.kind === "file" ? "isRead" : "isLookedUp");
       for (const [source] of moves) if (source && call.does === "rename") this.#write(journals, source, "remove");
       for (const [, target] of moves) this.#write(journals, target, "replace");

@@ -7,6 +7,7 @@ import { Touches, type Use, type Write } from "./touches.ts";
 type Line =
   | [is: "path", path: string, before: Kind, uses: number, write: Write | null, stamp: string | null]
   | [is: "program", path: string]
+  | [is: "brought", path: string]
   | [is: "server"];
 
 const [READ, LOOKED_UP, LISTED] = [1, 2, 4];
@@ -41,6 +42,10 @@ export class Journal {
     if (access) this.#addAccess(spot.path, access);
   }
 
+  move(from: Spot, to: Spot): void {
+    if (from.kind !== "folder" && this.#touches.move(from.path, to.path)) this.note(["brought", to.path]);
+  }
+
   note(line: Exclude<Line, { 0: "path" }>): void {
     if (this.#noted.has(String(line))) return;
     this.#noted.add(String(line));
@@ -68,6 +73,7 @@ export class Journal {
 export function readJournal(path: string): Observation {
   const accesses = new Map<string, Access>();
   const programs: string[] = [];
+  const brought = new Set<string>();
   let usedServer = false;
   for (const text of Deno.readTextFileSync(path).split("\n").slice(0, -1)) {
     let line: Line;
@@ -78,6 +84,7 @@ export function readJournal(path: string): Observation {
     }
     if (line[0] === "server") usedServer = true;
     else if (line[0] === "program") programs.push(line[1]);
+    else if (line[0] === "brought") brought.add(line[1]);
     else {
       const [, path, before, uses, write, stamp] = line;
       accesses.set(path, {
@@ -90,5 +97,5 @@ export function readJournal(path: string): Observation {
       });
     }
   }
-  return { accesses, programs, usedServer };
+  return { accesses, programs, usedServer, brought };
 }

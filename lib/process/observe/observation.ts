@@ -37,6 +37,8 @@ export interface Observation {
   readonly accesses: ReadonlyMap<string, Access>;
   /** The programs and scripts started: by the paths that they were given as, and by those of the files that ran. */
   readonly programs: readonly string[];
+  /** Where it has moved files or folders that it had not made. */
+  readonly brought?: ReadonlySet<string>;
   /** It connected to a local socket, so another process may have read or written for it. */
   readonly usedServer: boolean;
 }

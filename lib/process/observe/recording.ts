@@ -27,6 +27,7 @@ export function pathOf(given: unknown): string | undefined {
 export class Recording implements Observation {
   readonly #touches = new Touches();
   readonly accesses = this.#touches.accesses;
+  readonly brought = this.#touches.brought;
   /** Each variable that it has asked for and not set itself, with the value that it got. */
   readonly variables = new Map<string, string | undefined>();
   /** It has gone through all the variables. */
@@ -52,6 +53,11 @@ export class Recording implements Observation {
   write(given: unknown, how: Write, isNew = false): void {
     const path = pathOf(given);
     if (path !== undefined) this.#touches.write(isNew ? { path, kind: "absent" } : spotAt(path, lstatSync), how);
+  }
+
+  move(from: unknown, to: unknown): void {
+    const [source, target] = [pathOf(from), pathOf(to)];
+    if (source && target) this.#touches.move(source, target);
   }
 
   /** A folder with all that is in it. */

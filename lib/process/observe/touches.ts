@@ -10,6 +10,16 @@ export const UNREAL = /^(?:$|\/(?:proc|sys|dev(?!\/shm\/))(?:\/|$))/;
 export class Touches {
   readonly accesses = new Map<string, Access>();
 
+  readonly brought = new Set<string>();
+
+  /** To be called before a rename is noted otherwise. Returns whether it moves something that the code did not make. */
+  move(from: string, to: string): boolean {
+    const { before, write } = this.accesses.get(from) ?? {};
+    const isBrought = this.brought.has(from) || (before !== "absent" && write !== "replace");
+    if (isBrought) this.brought.add(to);
+    return isBrought;
+  }
+
   #accessTo({ path, kind, stamp }: Spot): Access {
     const known = this.accesses.get(path);
     // Code that waits for a file to come or go, or has a server make it, goes by what it finds in the end.
