@@ -156,6 +156,13 @@ test("a tool whose state makes it skip outputs fails with the line to add, and i
   assertEquals(p.list("dist"), ["a", "b"]);
 });
 
+test("state that is only looked at does not fail a step whose source has gone", async (p) => {
+  const script = "for f in src/*; do n=${f#src/}; test $n.o -nt $f || cp $f $n.o; cp $n.o dist/$n.bin; done";
+  job(p, script, SOURCES, '.outputs("dist/")');
+  await follows(p, [{ "src/a": "2" }, "rm src/b"]);
+  assertEquals(p.list("dist"), ["a.bin"]);
+});
+
 test("state from before flow is never trusted with an empty folder", async (p) => {
   job(p, compiler("state"), SOURCES, '.outputs("dist/")');
   await p.shell("mkdir dist; sh job.sh; rm -r dist; echo 2 > src/a");

@@ -1,11 +1,11 @@
+import { alwaysObserved } from "../process/observe/always.ts";
+import { whyUnobservable } from "../process/observe/support.ts";
+import { print } from "../report/streams.ts";
+import { paint, plural, printable } from "../report/style.ts";
 import { auditStep, type Findings } from "../run/audit.ts";
 import { runSelected } from "../run/run.ts";
 import type { Session } from "../run/session.ts";
-import { alwaysObserved } from "../process/observe/always.ts";
-import { whyUnobservable } from "../process/observe/support.ts";
 import { FlowError } from "../util/errors.ts";
-import { print } from "../report/streams.ts";
-import { paint, plural, printable } from "../report/style.ts";
 import { isGlob } from "../util/glob.ts";
 import { keepEverySite, placeOf } from "../util/places.ts";
 import type { Invocation } from "./invocation.ts";

@@ -1,7 +1,4 @@
 import { accountOf } from "../decide/reads/account.ts";
-import { callHook } from "../runners/attempt.ts";
-import { recallValues } from "../run/preflight.ts";
-import type { Session } from "../run/session.ts";
 import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
 import { tagsOf } from "../graph/select.ts";
@@ -9,6 +6,9 @@ import { dependenciesOf, type Task } from "../graph/task.ts";
 import { describeError } from "../report/errors.ts";
 import { print } from "../report/streams.ts";
 import { paint, plural, printable } from "../report/style.ts";
+import { recallValues } from "../run/preflight.ts";
+import type { Session } from "../run/session.ts";
+import { callHook } from "../runners/attempt.ts";
 import { FlowError } from "../util/errors.ts";
 import { redact } from "../util/secrets.ts";
 import type { Invocation } from "./invocation.ts";

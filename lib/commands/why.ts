@@ -1,9 +1,9 @@
-import { type Account, accountOf } from "../decide/reads/account.ts";
 import type { Forecast } from "../decide/forecast.ts";
-import { forecast } from "../run/run.ts";
+import { type Account, accountOf } from "../decide/reads/account.ts";
 import { print } from "../report/streams.ts";
 import { paint, plural, printable } from "../report/style.ts";
 import { limited } from "../report/terminal.ts";
+import { forecast } from "../run/run.ts";
 import { LoadTrace } from "../shortcut/load_trace.ts";
 import { whyNeverIdle } from "../shortcut/shortcut.ts";
 import type { Invocation } from "./invocation.ts";

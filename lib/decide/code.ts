@@ -1,5 +1,4 @@
 // The code that function steps may run, as facts for their keys.
-import { LOCK_FILES } from "./reads/packages.ts";
 import { dirname, fromFileUrl, relative, toFileUrl } from "@std/path";
 import type { Disk } from "../disk/disk.ts";
 import { changedSince } from "../disk/stat.ts";
@@ -9,6 +8,7 @@ import { CODE_FILE, Scan } from "../imports/scan.ts";
 import type { Fact } from "../store/result.ts";
 import { sha256 } from "../store/sha256.ts";
 import { isOwnCode } from "../util/places.ts";
+import { LOCK_FILES } from "./reads/packages.ts";
 
 export interface Code {
   readonly facts: readonly Fact[];

@@ -1,11 +1,11 @@
 // The one place that says what a step needs. `run`, `why`, `-n`, `-q`, `graph` and `watch` all read it from here.
-import { needsObservation, wasObserved } from "./reads/observing.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
 import type { Result } from "../store/result.ts";
 import { isInPlace } from "../workspace/outputs.ts";
 import { currentFact } from "./facts.ts";
 import { assess, type Assessment } from "./key.ts";
+import { needsObservation, wasObserved } from "./reads/observing.ts";
 import { isSealed } from "./seal.ts";
 import { outputsOf, type World } from "./world.ts";
 

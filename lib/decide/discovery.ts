@@ -1,24 +1,21 @@
 // After a run: what the step has turned out to depend on, and whether its inputs held still meanwhile.
-import { stampOf } from "../process/observe/observation.ts";
-import { sha256 } from "../store/sha256.ts";
-import { LIMITS } from "../util/limits.ts";
-import type { Finding, Findings } from "./reads/findings.ts";
-import { viewSince } from "./reads/listing.ts";
 import { changedSince, isSettled, sameStat } from "../disk/stat.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
+import { stampOf } from "../process/observe/observation.ts";
 import { sight } from "../store/digests.ts";
 import type { DiscoveredKind, Fact } from "../store/result.ts";
+import { sha256 } from "../store/sha256.ts";
+import { LIMITS } from "../util/limits.ts";
 import type { Collected } from "../workspace/collect.ts";
 import { currentFact } from "./facts.ts";
 import { findInputs } from "./inputs.ts";
 import type { Assessment } from "./key.ts";
 import { laterProgramsOf } from "./programs.ts";
+import type { Finding, Findings } from "./reads/findings.ts";
+import { viewSince } from "./reads/listing.ts";
+import { isOutputOf } from "./reads/subject.ts";
 import type { World } from "./world.ts";
-
-export function isOutputOf({ plan }: World, task: Task, path: string): boolean {
-  return plan.producers.holding(path).some(({ node }) => node === task.node);
-}
 
 async function hasChanged(
   world: World,

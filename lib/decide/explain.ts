@@ -1,5 +1,4 @@
 // Says in words why a step is not fresh. Values of variables are known only as digests, so none is shown.
-import { needsObservation, wasObserved } from "./reads/observing.ts";
 import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
 import type { Node } from "../graph/node.ts";
@@ -10,6 +9,7 @@ import { type Decider, newInputsAmongOutputs } from "./decision.ts";
 import { lackingFilesOf } from "./edge_facts.ts";
 import { currentFact, FACTS } from "./facts.ts";
 import type { Assessment } from "./key.ts";
+import { needsObservation, wasObserved } from "./reads/observing.ts";
 import type { World } from "./world.ts";
 
 type Filter = (fact: Fact, source?: Node) => boolean;

@@ -1,15 +1,15 @@
 // Every kind of thing that a result can depend on. A new kind is one more row here, and its name in store/result.ts.
-import { isByproduct } from "../workspace/byproducts.ts";
-import { describeVariable, EVERY_VARIABLE } from "./reads/environment_reads.ts";
-import { folderOf, View } from "./reads/listing.ts";
 import type { Task } from "../graph/task.ts";
 import { MISSING, sight } from "../store/digests.ts";
 import type { DiscoveredKind, Fact, FactKind } from "../store/result.ts";
 import { sha256 } from "../store/sha256.ts";
 import { canonical } from "../util/paths.ts";
+import { isByproduct } from "../workspace/byproducts.ts";
 import { type Change, commandChange, fileChange, verbFor } from "./changes.ts";
 import { timeOf } from "./edge_facts.ts";
 import { locateProgram } from "./programs.ts";
+import { describeVariable, EVERY_VARIABLE } from "./reads/environment_reads.ts";
+import { folderOf, View } from "./reads/listing.ts";
 import type { World } from "./world.ts";
 
 /** Takes in what a fact rests on, cheaply: see seal.ts. */

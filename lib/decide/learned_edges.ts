@@ -2,10 +2,10 @@
 import { expand } from "../disk/expand.ts";
 import { addLearnedEdges } from "../graph/plan.ts";
 import type { Task } from "../graph/task.ts";
-import { NONE } from "../util/collections.ts";
-import { View } from "./reads/listing.ts";
 import type { DiscoveredKind } from "../store/result.ts";
+import { NONE } from "../util/collections.ts";
 import { DISCOVERED } from "./facts.ts";
+import { View } from "./reads/listing.ts";
 import { discoveredNamesOf } from "./seal.ts";
 import type { World } from "./world.ts";
 

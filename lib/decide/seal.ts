@@ -1,6 +1,5 @@
 // A seal is a fingerprint of a step's ingredients and of the stat data of all its files, taken when their contents were
 // found to be as recorded. While it holds, the step is fresh, with nothing to hash and no record to read.
-import { needsObservation } from "./reads/observing.ts";
 import type { Disk } from "../disk/disk.ts";
 import { isSettled, type Stat } from "../disk/stat.ts";
 import type { Task } from "../graph/task.ts";
@@ -10,6 +9,7 @@ import { NONE } from "../util/collections.ts";
 import { outputSpecsOf } from "../workspace/outputs.ts";
 import { DISCOVERED, type Sealer } from "./facts.ts";
 import { type Ingredients, ingredientsOf } from "./ingredients.ts";
+import { needsObservation } from "./reads/observing.ts";
 import { outputsOf, type World } from "./world.ts";
 
 class StatSealer implements Sealer {

@@ -1,8 +1,8 @@
 // What a decision may look at. A run's session is one; a test can put one together from parts.
-import type { Executor } from "../process/executor.ts";
 import type { Disk } from "../disk/disk.ts";
 import type { Plan } from "../graph/plan.ts";
 import type { Task } from "../graph/task.ts";
+import type { Executor } from "../process/executor.ts";
 import type { Cache } from "../store/cache.ts";
 import { Outputs } from "../workspace/outputs.ts";
 import type { Captured } from "./captured.ts";

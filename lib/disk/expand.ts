@@ -1,5 +1,4 @@
 // Finds the paths that a file, folder or glob stands for.
-import { isLitterEntry } from "./litter.ts";
 import { resolve } from "@std/path";
 import type { PathSpec } from "../graph/node.ts";
 import { isExcluded } from "../graph/producers.ts";
@@ -7,6 +6,7 @@ import { FlowError } from "../util/errors.ts";
 import { branchesOf, isName, type Segment, segmentMatches } from "../util/glob.ts";
 import { childOf, parentOf } from "../util/paths.ts";
 import type { Disk, Entry } from "./disk.ts";
+import { isLitterEntry } from "./litter.ts";
 
 /**
  * - `files`: only the files that match.

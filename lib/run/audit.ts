@@ -1,13 +1,13 @@
 // Compares what a command was observed to do with what its step declares.
+import { ingredientsOf } from "../decide/ingredients.ts";
+import { laterProgramsOf } from "../decide/programs.ts";
+import { namesInDepfiles } from "../decide/reads/depfiles.ts";
+import { isOutputOf } from "../decide/reads/subject.ts";
+import { isLitter } from "../disk/litter.ts";
 import type { Node } from "../graph/node.ts";
 import { declaredBefore, type Task } from "../graph/task.ts";
 import type { Access, Observation } from "../process/observe/observation.ts";
-import { isLitter } from "../disk/litter.ts";
-import { namesInDepfiles } from "../decide/reads/depfiles.ts";
 import { canonical, isOutside } from "../util/paths.ts";
-import { isOutputOf } from "../decide/discovery.ts";
-import { ingredientsOf } from "../decide/ingredients.ts";
-import { laterProgramsOf } from "../decide/programs.ts";
 import type { Session } from "./session.ts";
 
 /** What a command has done that its step does not declare. */

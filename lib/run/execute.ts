@@ -1,26 +1,26 @@
 // Runs a step that has to run: prepare, run, collect, record.
-import { claimByproducts } from "../workspace/byproducts.ts";
-import { whyUnobservable } from "../process/observe/support.ts";
-import type { Findings } from "../decide/reads/findings.ts";
-import { writesIn } from "../decide/reads/touched.ts";
-import { Inquiry, StartAgain } from "./inquiry.ts";
 import { discover } from "../decide/discovery.ts";
 import { lackingFilesOf, mayHaveWrittenMore } from "../decide/edge_facts.ts";
 import { whyOpaque } from "../decide/explain.ts";
 import { type Assessment, hasChangeInThePast } from "../decide/key.ts";
+import type { Findings } from "../decide/reads/findings.ts";
+import { writesIn } from "../decide/reads/touched.ts";
 import { outputsOf } from "../decide/world.ts";
 import type { Task } from "../graph/task.ts";
+import { whyUnobservable } from "../process/observe/support.ts";
 import { Attempt } from "../runners/attempt.ts";
 import { extensions } from "../runners/extensions.ts";
 import { type Ending, runnerOf } from "../runners/runner.ts";
 import { type Base, baseOf, type Snapshot } from "../store/states.ts";
 import { messageOf, StepError } from "../util/errors.ts";
+import { claimByproducts } from "../workspace/byproducts.ts";
 import { Clearing } from "../workspace/clearing.ts";
 import { changedFrom, collect, type Collected } from "../workspace/collect.ts";
 import type { Outputs } from "../workspace/outputs.ts";
 import { clearFor, makeFolders, snapshotOf } from "../workspace/prepare.ts";
 import { noteUnrecorded } from "../workspace/recover.ts";
 import { checkOutputs } from "./check_outputs.ts";
+import { Inquiry, StartAgain } from "./reads/inquiry.ts";
 import { hasRecord } from "./recorder.ts";
 import type { Session } from "./session.ts";
 
@@ -49,7 +49,7 @@ class Execution {
   ) {
     this.#outputs = outputsOf(session, task);
     this.#clearing = new Clearing(session.cache, (message) => session.warn(task, message));
-    this.#inquiry = new Inquiry(session, task, assessment, this.#outputs, obstacle);
+    this.#inquiry = new Inquiry(session, task, assessment, obstacle);
   }
 
   async #prepare(): Promise<void> {
@@ -173,7 +173,7 @@ class Execution {
         inquiry.conclude(attempt, true);
         await checkOutputs(session, task, outputs);
         const value = ending.conclude();
-        inquiry.addDepfiles(attempt);
+        inquiry.addReported(attempt);
         if (!node.command || session.values.isWanted(task)) session.values.set(task, value);
       } catch (error) {
         const isUnobserved = node.command && attempt.unobserved && !session.signal.aborted;
@@ -208,11 +208,13 @@ class Execution {
 export async function execute(session: Session, task: Task, assessment?: Assessment): Promise<Executed> {
   const attempts = (task.node.policy.retries ?? 0) + 1;
   let obstacle: string | undefined;
+  const causes = new Set<string>();
   for (let attempt = 1;; attempt++) {
     try {
       return await new Execution(session, task, assessment, obstacle).run();
     } catch (error) {
-      if (error instanceof StartAgain && !session.signal.aborted) {
+      if (error instanceof StartAgain && !session.signal.aborted && !causes.has(error.message)) {
+        causes.add(error.message);
         if (!whyUnobservable()) session.emit({ type: "log", task, level: "info", message: error.message });
         obstacle ??= error.obstacle;
         attempt--;

@@ -1,29 +1,29 @@
 // One call of a step's command or of one of its methods, which can be stopped and timed out.
-import { whyUnobservable } from "../process/observe/support.ts";
-import { fingerprintOf } from "../store/fingerprint.ts";
-import { RUNS_VARIABLE } from "../store/lock.ts";
+import { type CommandResult, commandResultOf, TOO_MUCH_OUTPUT } from "../decide/command_result.ts";
+import { searchPathOf } from "../decide/variables.ts";
+import { expand } from "../disk/expand.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
 import type { Executor, Launch } from "../process/executor.ts";
 import { localExecutor } from "../process/local.ts";
-import { GRACE_MS, stopTree } from "../process/tree.ts";
-import { renderArgv, renderScript } from "../shell/render.ts";
-import { LIMITS } from "../util/limits.ts";
-import { onAbort, settlesWithin, sleep } from "../util/timers.ts";
-import { commandRunners, type Context, makeContext } from "./context.ts";
-import { StepError } from "../util/errors.ts";
-import { currentActivity, guarded, outsideSteps } from "./guard.ts";
-import type { Host } from "./host.ts";
-import { expand } from "../disk/expand.ts";
-import type { Result } from "../store/result.ts";
-import { afterAwake } from "../util/awake.ts";
 import type { Observation } from "../process/observe/observation.ts";
 import { Recording } from "../process/observe/recording.ts";
+import { whyUnobservable } from "../process/observe/support.ts";
+import { GRACE_MS, stopTree } from "../process/tree.ts";
+import { renderArgv, renderScript } from "../shell/render.ts";
+import { fingerprintOf } from "../store/fingerprint.ts";
+import { RUNS_VARIABLE } from "../store/lock.ts";
+import type { Result } from "../store/result.ts";
+import { afterAwake } from "../util/awake.ts";
+import { StepError } from "../util/errors.ts";
+import { LIMITS } from "../util/limits.ts";
+import { onAbort, settlesWithin, sleep } from "../util/timers.ts";
 import { journalOf, removeJournal } from "../workspace/journals.ts";
-import { enterFolder } from "./working_folder.ts";
-import { type CommandResult, commandResultOf, TOO_MUCH_OUTPUT } from "../decide/command_result.ts";
+import { commandRunners, type Context, makeContext } from "./context.ts";
+import { currentActivity, guarded, outsideSteps } from "./guard.ts";
+import type { Host } from "./host.ts";
 import { Transcript } from "./transcript.ts";
-import { searchPathOf } from "../decide/variables.ts";
+import { enterFolder } from "./working_folder.ts";
 
 /** What the tokens of a project's commands start with. A copy of the project must not take them for its own. */
 export function tokenPrefixOf(root: string): string {

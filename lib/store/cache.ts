@@ -1,17 +1,17 @@
 // The folder `.flowcache`, opened: its format, its lock and its parts.
-import { type Byproduct, Notes, type StepNotes } from "./notes.ts";
+import type { Disk } from "../disk/disk.ts";
 import { messageOf } from "../util/errors.ts";
 import { Blobs, removeIfThere } from "./blobs.ts";
 import { FORMAT } from "./database.ts";
 import { Digests } from "./digests.ts";
-import type { Disk } from "../disk/disk.ts";
+import { Ledger } from "./ledger.ts";
 import { acquireLock, type Lock, type LockRequest, reserveLock } from "./lock.ts";
 import { CACHE_FOLDER, LISTS_FOLDER } from "./names.ts";
-import { Records } from "./records.ts";
-import { Stamps } from "./stamps.ts";
-import { Ledger } from "./ledger.ts";
+import { type Byproduct, Notes, type StepNotes } from "./notes.ts";
 import { Origins } from "./origins.ts";
+import { Records } from "./records.ts";
 import { Results } from "./results.ts";
+import { Stamps } from "./stamps.ts";
 import { States } from "./states.ts";
 
 export { CACHE_FOLDER };

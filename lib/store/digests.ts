@@ -1,10 +1,10 @@
 // The contents of files as digests.
-import { essenceOf } from "../disk/essence.ts";
-import { sleep } from "../util/timers.ts";
 import type { Disk } from "../disk/disk.ts";
+import { essenceOf } from "../disk/essence.ts";
+import { isSettled, sameStat, signatureOf, type Stat, tickOf } from "../disk/stat.ts";
+import { sleep } from "../util/timers.ts";
 import type { Records } from "./records.ts";
 import { sha256, sha256OfFile } from "./sha256.ts";
-import { isSettled, sameStat, signatureOf, type Stat, tickOf } from "../disk/stat.ts";
 
 /** Up to this size a file is read in one piece. */
 export const SMALL_FILE_BYTES = 1024 * 1024;

@@ -1,10 +1,10 @@
 // What a depfile says that a command has read.
 import type { Disk } from "../../disk/disk.ts";
 import { expand } from "../../disk/expand.ts";
+import type { Node } from "../../graph/node.ts";
 import { messageOf, StepError } from "../../util/errors.ts";
 import { ancestorsOf, canonical, isWithin } from "../../util/paths.ts";
 import { parseDepfile } from "../depfile.ts";
-import type { Node } from "../../graph/node.ts";
 import { Findings } from "./findings.ts";
 import { ALL, listingName } from "./listing.ts";
 

@@ -1,6 +1,6 @@
 // What a run has shown a step to depend on, before that is turned into facts.
-import type { Touched } from "./touched.ts";
 import type { DiscoveredKind } from "../../store/result.ts";
+import type { Touched } from "./touched.ts";
 
 export interface Finding {
   readonly kind: DiscoveredKind;

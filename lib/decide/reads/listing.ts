@@ -3,11 +3,10 @@
 // The names of the user's files there count. What steps make comes and goes with the order of a run, so it counts only
 // where the step is sure to come later, or plainly takes such files. A listing's name says which: "src/" takes none,
 // "src/.c .h" those with these endings, and "parts/*" all.
-import { changedSince } from "../../disk/stat.ts";
-import type { Touched } from "./touched.ts";
 import { extname } from "@std/path";
 import type { Entry } from "../../disk/disk.ts";
 import { isLitterEntry } from "../../disk/litter.ts";
+import { changedSince } from "../../disk/stat.ts";
 import type { Node } from "../../graph/node.ts";
 import { isExcluded } from "../../graph/producers.ts";
 import { declaredBefore, type Task } from "../../graph/task.ts";
@@ -15,6 +14,7 @@ import { NONE } from "../../util/collections.ts";
 import { childOf, isWithin } from "../../util/paths.ts";
 import { isByproduct } from "../../workspace/byproducts.ts";
 import type { World } from "../world.ts";
+import type { Touched } from "./touched.ts";
 
 export const ALL = "*";
 

@@ -3,13 +3,14 @@ import { extname } from "@std/path";
 import { isLitter } from "../../disk/litter.ts";
 import { isExcluded } from "../../graph/producers.ts";
 import type { Task } from "../../graph/task.ts";
-import { type Access, stampOf } from "../../process/observe/observation.ts";
+import { type Access, type Observation, stampOf } from "../../process/observe/observation.ts";
 import { remember } from "../../util/collections.ts";
 import { ancestorsOf, canonical, childOf, isOutside, parentOf } from "../../util/paths.ts";
 import { findProgram } from "../variables.ts";
 import type { World } from "../world.ts";
 import type { Findings } from "./findings.ts";
 import { ALL, listingName, type View, viewSince } from "./listing.ts";
+import { isOutputOf, type Subject } from "./subject.ts";
 import { type Touched } from "./touched.ts";
 
 /** Of a repository, what is checked out and what is staged. The rest follows from these, or is one clone's own. */
@@ -19,9 +20,9 @@ const TELLING_IN_GIT = /(?:^|\/)\.git\/(?:HEAD|index|packed-refs|refs\/.*)$/;
 export interface SideEffects {
   /** Files and folders that it has made or removed, now or in an earlier run. */
   readonly byproducts: string[];
-  /** Files that it has found there and read, and that it writes itself. */
+  /** Those from an earlier run that it has read, or has looked at and left as they were. */
   readonly state: string[];
-  /** Those of them that no run is known to have made. */
+  /** Files that it has read and rewritten, and that no run is known to have made. */
   readonly foreign: string[];
 }
 
@@ -42,10 +43,6 @@ class Sorter {
       const folders = isRead ? this.#entered : write && this.#filled;
       for (let folder = path; folders && !folders.has(folder); folder = parentOf(folder)) folders.add(folder);
     }
-  }
-
-  #isOwnOutput(path: string): boolean {
-    return this.world.plan.producers.holding(path).some(({ node }) => node === this.task.node);
   }
 
   #isIgnored(path: string, { isRead }: Access): boolean {
@@ -81,7 +78,9 @@ class Sorter {
   #takenFrom(folder: string): string[] {
     const entries = this.#view.entriesOf(folder);
     if (!entries.some(({ name, isDirectory }) => this.#view.shows(childOf(folder, name), isDirectory))) return [ALL];
-    const files = entries.filter(({ name, isDirectory }) => !isDirectory && !this.#isOwnOutput(childOf(folder, name)));
+    const files = entries.filter(({ name, isDirectory }) =>
+      !isDirectory && !isOutputOf(this.world, this.task, childOf(folder, name))
+    );
     return [...Map.groupBy(files, ({ name }) => extname(name))]
       .filter(([ending, alike]) =>
         /^\.\w+$/.test(ending) && alike.every(({ name }) => this.#entered.has(childOf(folder, name)))
@@ -112,7 +111,7 @@ class Sorter {
     const { world: { disk, cache }, findings, effects } = this;
     const { before, stamp, isRead, isLookedUp } = access;
     if (before === "other" || this.#isIgnored(path, access)) return;
-    if (this.#isOwnOutput(path)) {
+    if (isOutputOf(this.world, this.task, path)) {
       if (before === "folder" && access.isListed) findings.add({ kind: "listing", name: listingName(path, []) });
       return;
     }
@@ -130,12 +129,12 @@ class Sorter {
       if (isOutside(path)) return;
       if (now || noted) effects.byproducts.push(path);
       if (now?.kind === "file" && (isRead || isLookedUp)) findings.add({ kind: "state", name: path });
-      if (wasOwn && before === "file" && (isRead || isLookedUp)) effects.state.push(path);
+      if (wasOwn && before === "file" && (isRead || (isLookedUp && !isWritten))) effects.state.push(path);
     } else if (isWritten) {
       if (!isRead || path.includes(".git/")) return;
       findings.add({ kind: "read", name: path, met: "any" });
       findings.hasEdited = true;
-      if (now?.kind === "file") effects.state.push(path), effects.foreign.push(path);
+      if (now?.kind === "file") effects.foreign.push(path);
     } else if (isInMade() || this.#hasStrayedInto(path)) return;
     else if (before === "absent") this.#sortAbsent(path);
     else if (before === "folder" || (access.isListed && before === "link")) this.#sortFolder(path, access);
@@ -143,34 +142,20 @@ class Sorter {
   }
 }
 
-/** `declared` are the step's declared inputs, which are in its key already. */
-export function sortTouched(
-  world: World,
-  task: Task,
-  touched: Touched,
-  declared: ReadonlySet<string>,
-  findings: Findings,
-) {
-  const sorter = new Sorter(world, task, touched, findings);
-  for (const [path, access] of touched) {
-    if (!declared.has(path) || access.isListed) sorter.sort(path, access);
-  }
+/** Adds the findings that follow from `findings.touched`. */
+export function sortTouched({ world, task, declared, findings }: Subject): SideEffects {
+  const sorter = new Sorter(world, task, findings.touched, findings);
+  for (const [path, access] of findings.touched) if (!declared.has(path) || access.isListed) sorter.sort(path, access);
   return sorter.effects;
 }
 
 /** The programs outside the root. One that is on PATH goes by its name, which another machine may find elsewhere. */
-export function addPrograms(
-  world: World,
-  task: Task,
-  programs: readonly string[],
-  made: (path: string) => boolean,
-  findings: Findings,
-) {
+export function addPrograms({ world, task, findings }: Subject, { programs, accesses }: Observation): void {
   const { disk } = world;
   const seen = new Set<string>();
   for (const program of programs) {
     const real = disk.resolve(canonical(disk.root, program));
-    if (seen.has(real) || made(disk.absolute(real)) || disk.stat(real)?.kind !== "file") continue;
+    if (seen.has(real) || accesses.get(disk.absolute(real))?.write || disk.stat(real)?.kind !== "file") continue;
     seen.add(real);
     if (!isOutside(real)) {
       // It may lie among litter, as what cargo has built does.

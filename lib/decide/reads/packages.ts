@@ -1,6 +1,6 @@
 // What stands behind a program in node_modules, and behind `npm run` and its kin.
-import { isLauncher } from "../../disk/essence.ts";
 import type { Disk } from "../../disk/disk.ts";
+import { isLauncher } from "../../disk/essence.ts";
 import { ancestorsOf, canonical, childOf, isOutside, parentOf } from "../../util/paths.ts";
 
 export const LOCK_FILES = ["package-lock.json", "pnpm-lock.yaml", "yarn.lock", "bun.lock", "deno.lock"];

@@ -17,10 +17,14 @@ export class Words {
   readonly folders: string[];
   readonly #scripts = new Set<string>();
 
-  /** `isKnown` tells the words that are declared. */
-  constructor(readonly disk: Disk, readonly node: Node, script: string, readonly isKnown: (path: string) => boolean) {
+  /** What `isLeftOut` is not among the `paths`. */
+  constructor(readonly disk: Disk, readonly node: Node, script: string, readonly isLeftOut: (path: string) => boolean) {
     this.folders = [node.command!.cwd];
     this.#addScript(script, this.folders);
+  }
+
+  #add(paths: readonly string[]): void {
+    for (const path of paths) if (!isOutside(path) && !this.isLeftOut(path)) this.paths.add(path);
   }
 
   #pathsOf(word: string, folders: readonly string[]): string[] {
@@ -49,11 +53,12 @@ export class Words {
       if (ENTERING.has(parts[at - 1]!)) {
         folders.push(...paths.filter((path) => !folders.includes(path) && kindAt(disk, path) === "folder"));
       }
-      for (const path of paths) if (!isOutside(path) && !this.isKnown(path)) this.paths.add(path);
+      // A bare first word is looked for on PATH.
+      if (at > 0 || word.includes("/")) this.#add(paths);
     });
     const start = words.findIndex((word) => !/^\w+=/.test(word));
     const scripts = start < 0 ? undefined : scriptsOf(disk, words.slice(start), folders);
-    for (const path of scripts?.files ?? []) this.paths.add(path);
+    this.#add(scripts?.files ?? []);
     for (const [script, folder] of scripts?.named ?? []) {
       if (this.#scripts.size < this.#scripts.add(`${folder} ${script}`).size) this.#addScript(script, [folder]);
     }
@@ -67,7 +72,7 @@ export class Words {
         ? [findProgram(this.disk, this.node, word) ?? "", ...this.#pathsOf(`node_modules/.bin/${word}`, folders)]
         : this.#pathsOf(word, folders);
       const program = programs.find((path) => path.includes("node_modules/") && kindAt(this.disk, path) === "file");
-      for (const path of program ? [program, ...packageFilesOf(this.disk, program)] : []) this.paths.add(path);
+      if (program) this.#add([program, ...packageFilesOf(this.disk, program)]);
     }
   }
 }
