@@ -166,7 +166,13 @@ test("state that is only looked at does not fail a step whose source has gone", 
 test("state from before flow is never trusted with an empty folder", async (p) => {
   job(p, compiler("state"), SOURCES, '.outputs("dist/")');
   await p.shell("mkdir dist; sh job.sh; rm -r dist; echo 2 > src/a");
-  for (let round = 0; round < 2; round++) includes((await p.flow("run", { code: 1 })).err, "keeps state in state");
+  for (let round = 0; round < 2; round++) includes((await p.flow("run", { code: 1 })).err, "may keep state there");
+});
+
+test("a step that formats its sources and then builds is not taken for one with state", async (p) => {
+  job(p, "sed -i s/a/b/ src/* main; cat src/* main > dist/main", { ...SOURCES, main: "a" }, '.outputs("dist/")');
+  await follows(p, [{ "src/a": "aa" }]);
+  assertEquals(p.read("dist/main"), "babb");
 });
 
 test("TypeScript's state is set aside, also where it is older than flow", async (p) => {

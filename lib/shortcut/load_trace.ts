@@ -5,7 +5,7 @@ import type { Environment } from "../decide/environment.ts";
 import { filesDecidingImports } from "../imports/deciding_files.ts";
 import { CODE_FILE, Scan } from "../imports/scan.ts";
 import { recordEffects } from "../process/observe/effects.ts";
-import { recordInto } from "../process/observe/hooks.ts";
+import { onEveryCall, recordInto } from "../process/observe/hooks.ts";
 import { pathOf, Recording } from "../process/observe/recording.ts";
 import type { Use } from "../process/observe/touches.ts";
 import { timesWarned } from "../report/streams.ts";
@@ -86,11 +86,7 @@ export class LoadTrace {
     }();
     recordInto(() => this.#isOn ? this.#recording : undefined);
     // flow's own reads: flow.yaml, deno.json, modules, `.env` files, globs, and the search for the buildfile.
-    for (const [name, way] of Object.entries(WAYS)) {
-      const original = Reflect.get(Deno, name) as (...args: unknown[]) => unknown;
-      const value = (...args: unknown[]) => (this.#isOn && note(args[0], way), original(...args));
-      Object.defineProperty(Deno, name, { value, writable: true });
-    }
+    for (const [name, way] of Object.entries(WAYS)) onEveryCall(name, (path) => this.#isOn && note(path, way));
     onEveryDisk((root, path, follows) => this.#isOn && this.#note(resolve(root, path), follows ? FOLLOWED : ITSELF));
   }
 

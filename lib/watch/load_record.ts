@@ -7,7 +7,7 @@ import { Disk } from "../disk/disk.ts";
 import { type Later, type Scope, walk } from "../graph/scope.ts";
 import { filesDecidingImports } from "../imports/deciding_files.ts";
 import { recordEffects } from "../process/observe/effects.ts";
-import { recordInto, recordNodeToo } from "../process/observe/hooks.ts";
+import { onEveryCall, recordInto, recordNodeToo } from "../process/observe/hooks.ts";
 import { load } from "../process/observe/loading.ts";
 import { Recording } from "../process/observe/recording.ts";
 import { isNinjaFile } from "../project/buildfile.ts";
@@ -45,9 +45,7 @@ export class LoadRecord {
   constructor(readonly root: string, readonly buildfile: string) {
     // What flow reads for the buildfile counts here too: flow.yaml, deno.json, modules, `.env` files and SQL templates.
     for (const name of ["readFileSync", "readTextFileSync"] as const) {
-      const read = Deno[name];
-      const value = (path: string | URL) => (this.#current?.use(path, "isRead"), read(path));
-      Object.defineProperty(Deno, name, { value, writable: true });
+      onEveryCall(name, (path) => this.#current?.use(path, "isRead"));
     }
     recordInto(() => this.#current);
     recordNodeToo();

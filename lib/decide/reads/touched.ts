@@ -86,3 +86,16 @@ export function writesIn(disk: Disk, { accesses, usedServer, brought }: Observat
     isComplete: !usedServer,
   };
 }
+
+/**
+ * Asking about a file counts as reading it, since that is all that a tool with a cache of its own does. But `go build`
+ * asks about every file beside its sources, and reads all that it uses. Only git, for its stamp, may make more of them.
+ */
+export function forgetGlimpsesOfGo(touched: Touched, command: string, programs: readonly string[]): void {
+  const isGo = /^(?:\w+=\S* )*go build [^;&|$`]*$/.test(`${command} `) &&
+    !programs.some((path) => path.endsWith("/git"));
+  for (const [path, { before, isRead, write }] of isGo ? touched : []) {
+    const isGlimpse = before === "file" && !isRead && !write && touched.get(parentOf(path))?.isListed;
+    if (isGlimpse && !/\.(?:go|[chsS]|cc|cpp|hpp|syso)$/.test(path)) touched.delete(path);
+  }
+}

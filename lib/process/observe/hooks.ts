@@ -1,4 +1,5 @@
 // Stands between users' code and the runtime's files and variables, and notes each use in the recording at hand.
+import { pushTo } from "../../util/collections.ts";
 import { toFileUrl } from "@std/path";
 import { isOwnCode } from "../../util/places.ts";
 import { DENO_FUNCTIONS, type Meaning, NODE_FUNCTIONS } from "./file_functions.ts";
@@ -9,6 +10,16 @@ type Callable = (...args: unknown[]) => unknown;
 const NOTHING: Recording[] = [];
 /** Ways to find the recordings that a call belongs to. */
 const finders: (() => Recording | undefined)[] = [];
+
+const listeners = new Map<string, ((path: unknown) => void)[]>();
+
+/**
+ * Tells of every call of a file function of `Deno`, flow's own too, once `recordInto` has been called. A wrapper around
+ * that function would make each call look like one of flow's.
+ */
+export function onEveryCall(name: string, listener: (path: unknown) => void): void {
+  pushTo(listeners, name, listener);
+}
 
 function currentRecordings(): Recording[] {
   let recordings: Recording[] | undefined;
@@ -43,6 +54,7 @@ function hook(
   const original = (holder as Record<string, Callable | undefined>)[name];
   if (typeof original !== "function") return;
   function hooked(this: unknown, ...args: unknown[]): unknown {
+    if (holder === Deno) listeners.get(name)?.forEach((listener) => listener(args[0]));
     const recordings = currentRecordings();
     const caller = recordings.length > 0 && userCalling(hooked);
     if (!caller) return original!.apply(this, args);

@@ -7,7 +7,7 @@ import { addInProcess } from "../../decide/reads/in_process.ts";
 import { addPrograms, sortTouched } from "../../decide/reads/observed.ts";
 import { commandIn, obstacleTo, PLAIN_UTILITY, whyLeftOut } from "../../decide/reads/observing.ts";
 import type { Subject } from "../../decide/reads/subject.ts";
-import { addObserved, addRecorded } from "../../decide/reads/touched.ts";
+import { addObserved, addRecorded, forgetGlimpsesOfGo } from "../../decide/reads/touched.ts";
 import { discoveredNamesOf, summarize } from "../../decide/seal.ts";
 import type { Task } from "../../graph/task.ts";
 import { USES_RING } from "../../process/observe/protocol.ts";
@@ -85,6 +85,7 @@ export class Inquiry implements Subject {
     if (recording) addRecorded(touched, disk, recording);
     for (const observation of observations) addObserved(touched, disk, observation, edge?.sourceFolders());
     for (const scratch of [edge?.depfile, edge?.responseFile]) if (scratch) touched.delete(scratch.path);
+    if (observations.length > 0) forgetGlimpsesOfGo(touched, this.#command, observations[0]!.programs);
     if (recording) addInProcess(this, recording);
     const effects = sortTouched(this);
     for (const path of effects.byproducts) noteByproduct(cache, world.ids.of(task), path);

@@ -2,7 +2,7 @@
 //
 // flow clears a step's outputs before it runs, and such a tool then leaves them incomplete. Its account is not flow's to
 // touch, since a file that looks the same may be a database, or the state of a deployment. So the step fails.
-import { basename } from "@std/path";
+import { basename, extname } from "@std/path";
 import type { SideEffects } from "../../decide/reads/observed.ts";
 import { LOCK_FILES } from "../../decide/reads/packages.ts";
 import { isDeclared, type Subject } from "../../decide/reads/subject.ts";
@@ -14,6 +14,7 @@ import type { StepState } from "../../store/states.ts";
 import { decode } from "../../util/bytes.ts";
 import { NONE } from "../../util/collections.ts";
 import { StepError } from "../../util/errors.ts";
+import { parentOf } from "../../util/paths.ts";
 import { changeNotes, notesOf } from "./notes.ts";
 
 /** The one account that is known to be no more than a cache, and so may be set aside while the step runs. */
@@ -30,17 +31,13 @@ function stemOf(path: string): string {
   return basename(path).replace(/(?<=.)\..*/s, "");
 }
 
-/** Of files that a step has read and rewritten, those that are not known to be sources, as a formatter's are. */
-function withoutSources(disk: Disk, paths: readonly string[]): string[] {
-  let tracked: string[] = [];
+function trackedByGit(disk: Disk): string[] {
   try {
     const git = new Deno.Command("git", { args: ["ls-files", "-z"], cwd: disk.root, stderr: "null" });
-    tracked = decode(git.outputSync().stdout).split("\0");
+    return decode(git.outputSync().stdout).split("\0");
   } catch {
-    // There is no git.
+    return []; // There is no git.
   }
-  const isLock = (path: string) => path.endsWith(".lock") || LOCK_FILES.some((name) => path.endsWith(name));
-  return [...new Set(paths).difference(new Set(tracked))].filter((path) => !isLock(path));
 }
 
 /** For one try at a command with outputs. */
@@ -78,6 +75,22 @@ export class StateCheck {
     );
   }
 
+  /**
+   * Of files that it has read and rewritten, those that are not plainly sources, as a formatter's are. A source is in a
+   * folder that the step has gone through, or in git, or is a lock file.
+   */
+  #withoutSources(paths: readonly string[]): string[] {
+    const { world: { disk }, findings: { touched } } = this.subject;
+    const isLock = (path: string) => path.endsWith(".lock") || LOCK_FILES.some((name) => path.endsWith(name));
+    const isAmongSources = (path: string) =>
+      path.includes("/") && !/(?:^|\/)\./.test(path) && touched.get(parentOf(path))?.isListed &&
+      touched.keys().some((other) =>
+        other !== path && parentOf(other) === parentOf(path) && extname(other) === extname(path)
+      );
+    const doubtful = new Set(paths.filter((path) => !isLock(path) && !isAmongSources(path)));
+    return doubtful.size > 0 ? [...doubtful.difference(new Set(trackedByGit(disk)))] : [];
+  }
+
   /** The outputs from before, where the state is older than the notes. */
   #earlierOutputs(): readonly string[] | undefined {
     const entries = this.last?.status === "succeeded" ? this.last.result.outputs : NONE;
@@ -106,7 +119,10 @@ export class StateCheck {
     // A file that is named and left out fails the step anyway.
     const isOpen = outputs.specs.some(({ path, isGlob }) => isGlob || disk.follow(path)?.kind === "folder");
     const suspected = notes.accounted ? NONE : notes.state?.filter((path) => this.#hasRead(path)) ?? NONE;
-    const unknown = isOpen && foreign.length > 0 ? withoutSources(disk, foreign) : NONE;
+    const present = outputs.list().filter((path) => disk.stat(path)?.kind !== "folder");
+    // What an output is named after is its source.
+    const stems = new Set(foreign.length > 0 ? present.map(stemOf) : NONE);
+    const unknown = isOpen ? this.#withoutSources(foreign.filter((path) => !stems.has(stemOf(path)))) : NONE;
     const used = [...new Set([...state, ...unknown, ...suspected])];
     const disposables = this.#disposablesRead();
     const lookedFor = byproducts.filter((path) => touched.get(path)!.isLookedUp && disk.stat(path)?.kind === "file");
@@ -115,7 +131,6 @@ export class StateCheck {
       return void (hasSucceeded && changeNotes(subject, { state: undefined, accounted: undefined }));
     }
 
-    const present = outputs.list().filter((path) => disk.stat(path)?.kind !== "folder");
     const accounted = used.length === 0
       ? NONE
       : notes.accounted ?? (suspected.length > 0 ? undefined : this.#earlierOutputs());
@@ -133,14 +148,13 @@ export class StateCheck {
   }
 
   #refusal(path: string, leftOut: string | undefined): StepError {
-    const quoted = JSON.stringify(path);
+    const [quoted, excluded] = [path, `!${path}`].map((text) => JSON.stringify(text));
     return new StepError(
-      `its outputs may be incomplete: it keeps state in ${path}, ` +
-        (leftOut ? `and has not written ${leftOut} again\n` : "which no run that flow knows of has made\n") +
-        `Add .outputs(${quoted})${
-          this.subject.world.cache.byproducts.get(path) ? "" : " and delete that file once"
-        }. ` +
-        `If it is a source, add .inputs(${quoted}); if it does not matter, .inputs(${JSON.stringify(`!${path}`)}).`,
+      leftOut
+        ? `its outputs may be incomplete: it keeps state in ${path}, and has not written ${leftOut} again\n` +
+          `Add .outputs(${quoted}), or .inputs(${excluded}) if that file does not matter.`
+        : `its outputs may be incomplete: it has rewritten ${path}, and may keep state there from before flow\n` +
+          `If that is a source, add .inputs(${quoted}). If it is the tool's own, delete it once and add .outputs(${quoted}).`,
     );
   }
 }
