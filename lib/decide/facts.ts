@@ -7,6 +7,7 @@ import { canonical } from "../util/paths.ts";
 import { isByproduct } from "../workspace/byproducts.ts";
 import { type Change, commandChange, fileChange, verbFor } from "./changes.ts";
 import { timeOf } from "./edge_facts.ts";
+import { countsByContent } from "./installed.ts";
 import { locateProgram } from "./programs.ts";
 import { describeVariable, EVERY_VARIABLE } from "./reads/environment_reads.ts";
 import { folderOf, View } from "./reads/listing.ts";
@@ -60,12 +61,14 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
   depfile: fileRule("d", (name) => `${name} (from the depfile)`),
   /** A file of the user's that the step's outputs match. */
   existing: fileRule("e", (name) => `${name} (among its outputs, but not written by it)`),
-  /** A path that a step without outputs has written. Only that it is there counts: see installed.ts. */
+  /** A path that a step without outputs has written. See installed.ts. */
   installed: {
     letter: "i",
-    explain: ({ name }) => `${name} (which it wrote) is gone`,
-    current: ({ disk }, _task, name) => Promise.resolve(disk.stat(name) ? "" : MISSING),
-    seal: ({ disk }, _task, name, sealer) => sealer.addText(disk.stat(name) ? "" : MISSING),
+    explain: ({ name, after }) => `${name} (which it wrote) ${after === MISSING ? "is gone" : "has changed"}`,
+    current: async ({ cache, disk }, _task, name) =>
+      countsByContent(disk, name) ? await cache.digests.contentOf(sight(disk, name)) : disk.stat(name) ? "" : MISSING,
+    seal: ({ disk }, _task, name, sealer) =>
+      countsByContent(disk, name) ? sealer.addFile(name) : sealer.addText(disk.stat(name) ? "" : MISSING),
     pathOf: () => undefined,
   },
   /** A module that it imported by a computed name. */

@@ -1,4 +1,4 @@
-// What a step without outputs, such as `install`, has put in place. It is fresh only while those files are there.
+// What a step without outputs, such as `install`, has put in place. It is fresh only while those files stay.
 import { basename } from "@std/path";
 import type { Disk } from "../disk/disk.ts";
 import { isLitter } from "../disk/litter.ts";
@@ -78,4 +78,9 @@ export function findInstalled(
     plan.producers.touching(path).length > 0 || (!isOutside(path) && /(^|\/)\.(git|flowcache)(\/|$)/.test(path));
   return [...new Set(written.map((path) => canonical(disk.root, path)))]
     .filter((path) => disk.stat(path) && !isLitter(disk, path) && !isOthers(path)).sort().slice(0, MOST_FILES);
+}
+
+/** Another checkout may install over a file. Inside the project, such files are mostly logs that several steps share. */
+export function countsByContent(disk: Disk, path: string): boolean {
+  return isOutside(path) && disk.stat(path)?.kind === "file";
 }
