@@ -57,3 +57,23 @@ test("an output of any target can be asked for by its path", async (p) => {
   await p.refuses("run both", "several targets write both", "other:");
   lacks(await p.refuses("run dbg/z needed=1", "no target is named dbg/z"), "mean dbg/z");
 });
+
+test("a path at the top of a subfolder's buildfile is warned of, unless it is spelled from the root", async (p) => {
+  p.buildfile('import { part } from "./lib/buildfile.ts"; export const build = part.with({ dir: "lib" });', {
+    "lib/a.c": "",
+    "a.c": "",
+  });
+  const warningsOf = async (value) => {
+    p.module("lib/buildfile.ts", ts`const top = ${value}; export const part = graph(() => sh‹echo #{top}›);`);
+    return (await p.flow("order")).err;
+  };
+  for (const call of ['glob("*.c")', 'input("a.c")', 'output("a.o")']) {
+    includes(await warningsOf(call), `${call} starts in the root, not in lib`, "lib/buildfile.ts:2", "Move it into");
+  }
+  assertEquals(await warningsOf('[glob("lib/*.c"), input("lib/a.c"), input(import.meta.dirname + "/a.c")]'), "");
+});
+
+test("a glob in a dir that does not exist is warned of", async (p) => {
+  p.build(ts`graph(() => sh‹echo #{glob("*.c")} > #{output("list")}›).with({ dir: "lbi" })();`);
+  includes((await p.flow("order")).err, "it starts in lbi, and there is no such folder");
+});

@@ -4,6 +4,8 @@ import { Mark, type Node, type PathSpec } from "../graph/node.ts";
 import { append } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
 import { isGlob } from "../util/glob.ts";
+import { isWithin } from "../util/paths.ts";
+import { warnAtTopOfPart } from "./parts.ts";
 import { program } from "./program.ts";
 import { misplaced, type Source } from "./source.ts";
 
@@ -17,7 +19,11 @@ export interface FileMark {
 export type Files = string | FileMark | Source<unknown> | readonly Files[];
 
 function mark(role: FileMark["role"], path: string): FileMark {
-  return new Mark(role, program.pathOf(path), path.endsWith("/"));
+  const file = new Mark(role, program.pathOf(path), path.endsWith("/"));
+  if (!program.scope.caller && path[0] !== "/") {
+    warnAtTopOfPart(`${role}(${JSON.stringify(path)})`, (home) => !isWithin(file.path, home));
+  }
+  return file;
 }
 
 /** A file or folder that the step reads. */

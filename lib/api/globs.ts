@@ -9,6 +9,7 @@ import { canonical } from "../util/paths.ts";
 import { fileOf } from "../util/places.ts";
 import { specOf } from "./files.ts";
 import { noteLook } from "./looks.ts";
+import { warnAtTopOfPart } from "./parts.ts";
 import { program } from "./program.ts";
 import { misplaced } from "./source.ts";
 import { warn } from "./warnings.ts";
@@ -32,6 +33,15 @@ function findNow(patterns: readonly string[]): string[] {
 function startingIn(dir: string, patterns: readonly string[]): readonly string[] {
   if (dir === ".") return patterns;
   return patterns.map((text) => text[0] === "!" ? `!${specOf(text.slice(1), dir).path}` : specOf(text, dir).path);
+}
+
+function warnOfMissingFolder({ dir }: Scope, patterns: readonly string[]): void {
+  if (dir === "." || sharedDisk!.statNow(dir, true)) return;
+  warn({
+    topic: dir,
+    problem: `${callOf(patterns)} matches nothing, since it starts in ${dir}, and there is no such folder`,
+    advice: "Check with({ dir }), which starts in the folder of the builder that calls it.",
+  });
 }
 
 /** A builder from another folder's buildfile, or one that finds nothing here, was likely written for its own folder. */
@@ -68,6 +78,11 @@ export function glob(...patterns: string[]): string[] {
     scope.globs.set(JSON.stringify(fromRoot), files);
     noteLook(callOf(patterns), fromRoot, files);
     warnOfOtherFolder(scope, patterns, files);
+    if (files.length === 0) warnOfMissingFolder(scope, patterns);
+    warnAtTopOfPart(
+      callOf(patterns),
+      (home) => findNow(startingIn(home, patterns)).some((path) => !files.includes(path)),
+    );
   }
   if (scope.dir === ".") return [...files];
   return files.map((path) => path[0] === "/" ? path : relative(resolve(root, scope.dir), resolve(root, path)));
