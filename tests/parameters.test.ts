@@ -86,3 +86,23 @@ test("a command's words are arguments, also in compile_commands.json", async (p)
   assertEquals(p.has("ran"), false);
   assertEquals(await printed(p, []), "[-DA][-DB=a b][-DC=c d]");
 });
+
+test("a variable that param() passes over is warned of", async (p) => {
+  p.build(
+    ts`sh‹echo #{param("DESTDIR", "")} #{param("PREFIX", Deno.env.get("PREFIX") ?? "/usr")} #{param("x", "0")}›;`,
+  );
+  const env = { PREFIX: "/opt", x: "1" };
+  assertEquals(await printed(p, [], { env }), "/opt 0");
+  env.DESTDIR = "stage";
+  includes((await p.run("", { env })).err, "does not read the variable DESTDIR", 'Deno.env.get("DESTDIR")');
+  assertEquals(await printed(p, ["DESTDIR=other"], { env }), "other /opt 0");
+});
+
+test("args() works inside a later(), or says where to call it", async (p) => {
+  p.buildfile(ts`const helper = () => sh‹echo #{args()}›;
+    export const test = graph(() => later(sh‹true›, () => sh‹printf '[%s]' #{args()}›));
+    export const hidden = graph(() => later(sh‹true›, () => helper()));`);
+  assertEquals(await printed(p, ["test", "--", "-k", "x=1", "hidden"]), "[-k][x=1][hidden]");
+  assertEquals(await printed(p, ["hidden"]), "");
+  includes((await p.flow("run hidden -- hidden", { code: 1 })).err, "args() is first called inside a later()");
+});

@@ -204,3 +204,35 @@ test("a step without outputs does not run again for a scratch file that has gone
   await p.shell("rm $(cat log) log");
   await p.runs([]);
 });
+
+test("a value that starts with ~/ is warned of", async (p) => {
+  const bodies = [ts`sh‹mkdir -p #{param("prefix", "~/.local")}/bin›`, ts`sh‹touch #{output("~/bin/a")}›`];
+  await warns(p, bodies, "a folder named ~", 'Deno.env.get("HOME")');
+  await isQuiet(p, ts`sh‹ls ~/#{"bin"} #{"a~/b"}›`, ts`sh‹true host:#{"~/a"}›`);
+});
+
+test(".env() fills in $NAME where that is set", async (p) => {
+  p.build(ts`sh‹echo "$B $C $D"›.env(".env");`, { ".env": 'A=1\nB=$A/x$A\nC="$A \\$A"\nD=pa$$A$unset' });
+  assertEquals((await p.flow("run -s")).out, "1/x1 1 $A pa$$A$unset\n");
+});
+
+test("a command's words or text, used as if they were known, point to later()", async (p) => {
+  for (const use of ["words().map(String)", "words().join()", "text().split()", "text().trim()"]) {
+    p.build(ts`sh‹echo a›.${use};`);
+    await p.refuses("run", "not known until the command has run", "buildfile.ts:2", "later(");
+  }
+  p.build(ts`[...sh‹echo a›.words()];`);
+  await p.refuses("run", "not known until the command has run");
+});
+
+test("an install runs again when something else has replaced what it wrote", async (p) => {
+  const installed = `${p.home}/stage/a.h`;
+  p.build(ts`sh‹install -D #{input("a.h")} ${installed}›.alias("install");`, { "a.h": "x" });
+  await p.runs(["install"]);
+  await p.shell(`touch ${installed}`);
+  await p.runs([]);
+  await p.shell(`echo other > ${installed}`);
+  includes((await p.flow("why")).out, "a.h (which it wrote) has changed");
+  await p.runs(["install"]);
+  await p.runs([]);
+});

@@ -1,6 +1,7 @@
 // sh`…`, and the methods that only a command has.
 import { commandRunners, type Context } from "../runners/context.ts";
 import type { CommandResult } from "../decide/command_result.ts";
+import type { Link } from "../graph/links.ts";
 import { atomsOf, type CommandSpec, Mark } from "../graph/node.ts";
 import { FlowError } from "../util/errors.ts";
 import { commandSpecOf, Raw } from "./command_spec.ts";
@@ -16,6 +17,23 @@ export type Word = string | number | FileMark | Source<unknown> | false | null |
 
 /** Handed from `sh` to the constructor, which takes no arguments. */
 let nextSpec: CommandSpec | undefined;
+
+function refuseEarlyUse(): never {
+  throw new FlowError(
+    "the output of a command is not known until the command has run\n" +
+      "Put it in an sh template as it is, or work with it in later(command.words(), (words) => …).",
+  );
+}
+
+/** What people call on a command's output, taking it for the text or array that it will be. */
+const EARLY_USES = Object.fromEntries(
+  [Symbol.iterator, ..."map flatMap filter forEach join includes slice split trim replace startsWith".split(" ")]
+    .map((method) => [method, { value: refuseEarlyUse }]),
+);
+
+function asOutput<T extends object>(link: Link, members: T) {
+  return Object.defineProperties(asSource(link, members), EARLY_USES);
+}
 
 /** A shell command, as `sh` declares it. */
 export class Command extends Step<[], CommandResult> {
@@ -94,7 +112,7 @@ export class Command extends Step<[], CommandResult> {
   /** Its standard output, trimmed. */
   text(): Runnable<string> {
     const link = { kind: "text", node: nodeOf(this.#set({ hasTextTaken: true })) } as const;
-    return asSource(link, runnable<string>(() => link));
+    return asOutput(link, runnable<string>(() => link));
   }
 
   /** Its standard output, split as the shell splits words. That output is shown only if the command fails. */
@@ -104,7 +122,7 @@ export class Command extends Step<[], CommandResult> {
       node: nodeOf(this.#set({ hasTextTaken: true, isQuery: true, quiet: true })),
       isSplit: true,
     } as const;
-    return asSource(link, runnable<string[]>(() => link));
+    return asOutput(link, runnable<string[]>(() => link));
   }
 }
 

@@ -23,11 +23,24 @@ function warnOfScript(template: Template, reader: string): void {
   });
 }
 
+function warnOfTilde(atoms: readonly Atom[]): void {
+  const path = atoms.map((atom) => atom instanceof Mark ? atom.path : atom)
+    .find((path) => typeof path === "string" && path.startsWith("~/"));
+  if (path === undefined) return;
+  warn({
+    topic: "~",
+    problem: `${JSON.stringify(path)} is in a folder named ~, since a value is never expanded`,
+    advice: 'For the home folder, write Deno.env.get("HOME") in the buildfile, or $HOME on the command line.',
+  });
+}
+
 /** `given` holds each slot's value as the buildfile gave it, unless `sh.raw` has moved the slots. */
 export function warnOfDoubtfulValues({ template, values }: CommandSpec, given?: readonly unknown[]): void {
   template.slots.forEach(({ context, glued, readBy }, slot) => {
     const atoms = atomsOf(values[slot]!);
     if (readBy && atoms.some(mayHoldSyntax)) warnOfScript(template, readBy);
+    // After `host:`, and in a script, something else may expand it.
+    if (!readBy && !template.texts[slot]!.endsWith(":")) warnOfTilde(atoms);
     if (glued) return;
     const flags = context === "bare" && atoms.find((atom) => typeof atom === "string" && isSeveralFlags(atom));
     if (flags) {

@@ -12,6 +12,8 @@ import { warn } from "./warnings.ts";
 const BLANK = /[ \t]*(?:#.*)?(?:\n|$)/y;
 const ASSIGNMENT =
   /[ \t]*(?:export[ \t]+)?([\w.-]+)[ \t]*=(?:[ \t]*'([^']*)'|[ \t]*"((?:\\[^]|[^"\\])*)"|(?![ \t]*['"])(.*?)(?=[ \t]+#|$))/my;
+/** It is a variable only if one of that name is set, since passwords hold dollars too. */
+const WITHOUT_BRACES = /(?<!\$)\$([A-Za-z]\w*)/g;
 const ESCAPES: Record<string, string> = { n: "\n", r: "\r", t: "\t" };
 
 /** Whether an argument of `.env()` is a path, as `.env.local`, `prod.env` and `config/vars` are, and not a name. */
@@ -39,9 +41,10 @@ function parse(text: string, path: string, earlier: Readonly<Record<string, stri
     if (name === undefined || !take(BLANK)) {
       return refuse(`a line of ${path} is not NAME=value`, "Close its quotes, or start it with # to leave it out.");
     }
+    const get = (other: string) => Deno.env.get(other) ?? values.get(other) ?? earlier[other];
     const expand = (part: string) =>
-      expandVariables(part, {
-        get: (other) => Deno.env.get(other) ?? values.get(other) ?? earlier[other],
+      expandVariables(part.replace(WITHOUT_BRACES, (all, other) => get(other) === undefined ? all : `\${${other}}`), {
+        get,
         missing: (other) =>
           refuse(`${path} needs the variable ${other}, which is not set`, `Set it, or write \${${other}:-}.`),
       });

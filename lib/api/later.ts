@@ -6,6 +6,7 @@ import { NONE } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
 import { configure, runBuilder } from "./building.ts";
 import { forgetLooks } from "./looks.ts";
+import { args } from "./param.ts";
 import { program } from "./program.ts";
 import { type Runnable, runnable } from "./running.ts";
 import { asSource, misplaced, type Resolved } from "./source.ts";
@@ -13,6 +14,7 @@ import { nodeOf, Step } from "./step.ts";
 
 /** A builder without a parameter spares its source from keeping a value. `length` misses defaults and `...rest`. */
 const TAKES_NOTHING = /^(?:function\b[^(]*|[\w$]*\s*)\(\s*\)(?!\s*\{\s*\[native)/;
+const CALLS_ARGS = /\bargs\(\s*\)/;
 
 class StandIn extends Step<unknown[]> {
   execute(): never {
@@ -36,10 +38,10 @@ class LaterSteps implements Later {
     scope.result = this.standIn.behavior;
   }
 
-  open(args: readonly unknown[]): void {
+  open(values: readonly unknown[]): void {
     const { scope } = this;
     const before = scope.names.size;
-    Object.assign(scope, { args, members: [] });
+    Object.assign(scope, { args: values, members: [] });
     this.isOpen = true;
     program.startCounting();
     runBuilder(scope);
@@ -77,6 +79,8 @@ export function later<S, R>(source: S, build: (value: Resolved<S>) => R): Runnab
     throw misplaced(source, "the first argument of later()", "a step, a graph or several of them");
   }
   if (typeof build !== "function") throw misplaced(build, "the second argument of later()", "a function");
+  // Whose the words after `--` are is settled before `build` can run.
+  if (CALLS_ARGS.test(String(build))) args();
   const caller = program.scope;
   const site = new Error();
   const recipe = {

@@ -51,6 +51,19 @@ function warnOfWordsAsList(name: string, given: unknown, items: unknown): void {
   });
 }
 
+/** `DESTDIR=/tmp/stage make install` is a habit, and without the variable the files would go to the real prefix. */
+function warnOfVariable(name: string, fallback: unknown): void {
+  const text = /^[A-Z][A-Z\d_]+$/.test(name) && Deno.env.get(name);
+  if (!text || text === String(fallback)) return;
+  const reading = typeof fallback === "string"
+    ? ` To read it, write param("${name}", Deno.env.get("${name}") ?? …).`
+    : "";
+  warn({
+    problem: `param("${name}") does not read the variable ${name}, so it keeps its default`,
+    advice: `Give ${name}=… after the target, or set FLOW_PARAM_${name}.${reading}`,
+  });
+}
+
 function requiredValue(scope: Scope, name: string): unknown {
   const borrowed = borrow(scope, name);
   if (borrowed !== undefined) return convert(name, borrowed, undefined);
@@ -74,7 +87,11 @@ export function param<T>(name: string, fallback: T): T;
 export function param(name: string, fallback?: unknown): unknown {
   if (typeof name !== "string" || name === "") throw misplaced(name, "param()", "a name");
   return declare(`param("${name}")`, name, fallback, (given, scope) => {
-    if (given === undefined) return fallback === undefined ? requiredValue(scope, name) : fallback;
+    if (given === undefined && fallback === undefined) return requiredValue(scope, name);
+    if (given === undefined) {
+      warnOfVariable(name, fallback);
+      return fallback;
+    }
     const value = convert(name, given, fallback);
     warnOfWordsAsList(name, given, value);
     return value;
@@ -106,6 +123,10 @@ export function words(name: string, fallback?: string): string[] {
   return splitWords(asWords(name, text), `the parameter ${name}`);
 }
 
+function isInLater(scope: Scope | undefined): boolean {
+  return scope !== undefined && (scope.later !== undefined || isInLater(scope.caller));
+}
+
 /**
  * The words after `--` on the command line.
  *
@@ -114,5 +135,11 @@ export function words(name: string, fallback?: string): string[] {
  * ```
  */
 export function args(): string[] {
+  if (program.areArgsTaken && isInLater(program.scope)) {
+    throw new FlowError(
+      "args() is first called inside a later(), when the words after -- have been taken for targets and parameters\n" +
+        "Call args() in the builder around the later() too.",
+    );
+  }
   return [...declare("args()", ARGS, [], () => program.args)];
 }

@@ -26,6 +26,8 @@ class Program {
   isSurveying = false;
   /** What `args()` gives. */
   args: readonly string[] = [];
+  /** There were words after `--`, but no builder asked for them in time. */
+  areArgsTaken = false;
   #host: Host | undefined;
   #declared = { steps: 0, graphs: 0 };
 

@@ -32,6 +32,7 @@ export function settleArgs(project: Project, invocation: Invocation): Invocation
   setParameters(beforeArgs.parameters);
   if (!asksForArgs(project, { names: beforeArgs.operands, selectors: flags, startFolder })) {
     program.args = [];
+    program.areArgsTaken = true;
     setParameters(parameters);
     return invocation;
   }

@@ -23,7 +23,7 @@ export function checkSlot(template: Template, index: number, words: readonly str
       : `gives ${words.length} words`;
     problem = `touches other text, so it must be exactly one non-empty word, but it ${given}\n` +
       (words.length > 1
-        ? 'Join them in JavaScript, or give each its text: ${dirs.map((dir) => "-I" + dir)}.'
+        ? 'Join them, as in ${flags.join(" ")}, or give each its text: ${dirs.map((dir) => "-I" + dir)}.'
         : 'If it may be empty, join the parts in JavaScript: ${(destdir ?? "") + "/bin"}.');
   } else if (slot.context === "arithmetic" && !/^-?\d+$/.test(words.join(" "))) {
     problem = "stands in $((…)), so it must be an integer";
