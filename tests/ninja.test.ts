@@ -304,6 +304,18 @@ test("a dyndep file adds inputs, outputs and whole edges during the run", async 
   }
 });
 
+test("in a large graph too, an edge is judged by what its dyndep file says now", async (p) => {
+  const others = Array.from({ length: 200 }, (_, at) => `build o${at}: run\n  do = cp ../src/text o${at}\n`);
+  ninja(p, `${MODULES.replace("default user", "")}${others.join("")}`, {
+    text: "1",
+    more: "",
+    order: "build user: dyndep | m.mod extra\nbuild maker | m.mod: dyndep\n",
+  });
+  for (let round = 0; round < 3; round++) await p.run();
+  p.edit("../src/order", "extra", "extra ../src/more");
+  await p.runs(["order.dd", "user"]);
+});
+
 test("flow and ninja take turns, and neither trusts what the other has outdated", async (p) => {
   const declare = (word) => ninja(p, `${STAMPED}\nbuild a: run\n  do = echo ${word} > a`);
   p.write({ "../src/in": "1" });

@@ -144,6 +144,11 @@ for (const [tool, { file, configure, text }] of Object.entries(GENERATORS)) {
       p.edit(name, to, from);
       assertEquals(await build(), [3, false]);
     }
+    if (tool === "cmake") {
+      await build();
+      p.write({ "part2.c": "int another;\n" });
+      assertEquals(await build(), [3, true]);
+    }
     await p.flow("run -C ../build clean");
     assertEquals([p.has("../build/app"), await build()], [false, [3, false]]);
   }, { needs: [tool, "ninja"] });

@@ -31,7 +31,7 @@ export default async function run(invocation: Invocation): Promise<number> {
   return await withWork(invocation, (work, project) => {
     witness?.stopTrace();
     return actOn(invocation, project, work, async (session) => statusOf(await runSelected(session)), {
-      session: { witness },
+      session: { witness: work.needsFullRun ? undefined : witness },
       listeners: [({ type }) => type === "start" && witness?.stopTrace()],
     });
   });

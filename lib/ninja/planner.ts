@@ -91,8 +91,12 @@ export class Planner {
     }
   }
 
+  get hasDyndeps(): boolean {
+    return this.#dyndeps.size > 0;
+  }
+
   makesDyndep(task: Task): boolean {
-    return this.#dyndeps.size > 0 && this.edges.outputsOf(this.edgeOf(task)).some((path) => this.edges.isDyndep(path));
+    return this.hasDyndeps && this.edges.outputsOf(this.edgeOf(task)).some((path) => this.edges.isDyndep(path));
   }
 
   loadDyndepsOf(task: Task): void {

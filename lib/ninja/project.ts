@@ -30,6 +30,7 @@ export class NinjaProject implements Project {
   readonly #logs: Logs;
   readonly #generators: Generators;
   readonly #declarer: Declarer;
+  #mayBeOutdated: boolean | undefined;
   #targets: Map<string, Target> | undefined;
 
   private constructor(
@@ -79,11 +80,11 @@ export class NinjaProject implements Project {
     return this.manifest.files.filter((file) => this.#edges.makerOf(file));
   }
 
-  /** False where that is certain without a run. */
+  /** As of the load. False where that is certain without a run. */
   get mayBeOutdated(): boolean {
     const isCurrent = (edge: Edge) =>
       edge.rule === PHONY || (this.#generators.has(edge) && this.#generators.isCurrent(edge));
-    return !edgesFor(this.#edges, this.madeFiles).values().every(isCurrent);
+    return this.#mayBeOutdated ??= !edgesFor(this.#edges, this.madeFiles).values().every(isCurrent);
   }
 
   /** The output that a name on the command line stands for. `main.c^` is the first that is made from main.c. */
@@ -140,6 +141,7 @@ export class NinjaProject implements Project {
       onWork: (world, task, hasSucceeded) =>
         this.#logs.record(world, task, planner.edgeOf(task), this.#generators, hasSucceeded),
     };
-    return { plan, selected: reselect(), reselect, follower, goals: new Set(goals), links: [] };
+    const needsFullRun = planner.hasDyndeps || this.mayBeOutdated;
+    return { plan, selected: reselect(), reselect, follower, needsFullRun, goals: new Set(goals), links: [] };
   }
 }

@@ -23,6 +23,8 @@ export interface Work {
   /** Makes the selection again, once the plan has gained edges or steps. */
   readonly reselect?: () => readonly Task[];
   readonly follower?: Follower;
+  /** The graph rests on what commands do, so no list of files can vouch for it. */
+  readonly needsFullRun?: boolean;
   /** The steps that were named as targets. */
   readonly goals: ReadonlySet<Task>;
   readonly links: readonly Link[];
