@@ -65,12 +65,24 @@ export class Command extends Step<[], CommandResult> {
     return this;
   }
 
-  /** The folder that it starts in. Declared paths stay relative to the builder's folder. */
+  /**
+   * The folder that it starts in. Declared paths stay relative to the builder's folder.
+   *
+   * ```ts
+   * sh`npm run build`.cwd("web").outputs("web/dist/");
+   * ```
+   */
   cwd(path: string): this {
     return this.#set({ cwd: program.pathOf(path) });
   }
 
-  /** The exit status that counts as success. */
+  /**
+   * The exit status that counts as success.
+   *
+   * ```ts
+   * sh`grep -r TODO src`.expect(1); // fails if it finds one
+   * ```
+   */
   expect(code: number | "any"): this {
     return this.#set({ expect: code === "any" ? code : checkInteger(code, "expect()", 0) });
   }
@@ -80,12 +92,19 @@ export class Command extends Step<[], CommandResult> {
     return this.#set({ quiet: true });
   }
 
-  /** Gives the command the terminal, standard input included. */
+  /** Gives the command the terminal, standard input included. It always runs. */
   interactive(): this {
     return this.#set({ interactive: true });
   }
 
-  /** A long-running process: dependents start once a line matches `ready`. */
+  /**
+   * Makes it a long-running process. Its dependents start once a line matches `ready`, and it is stopped after them.
+   *
+   * ```ts
+   * const server = sh`node server.js`.service({ ready: /listening/ });
+   * sh`npm test`.after(server);
+   * ```
+   */
   service(options: { ready?: RegExp } = {}): this {
     checkKeys(options, "service()", ["ready"]);
     const { ready } = options;
@@ -104,18 +123,36 @@ export class Command extends Step<[], CommandResult> {
     return this.#set({ observe: on });
   }
 
-  /** Shares flow's job slots with the make or cargo that the command runs. */
+  /**
+   * Shares flow's job slots with the make or cargo that the command runs.
+   *
+   * ```ts
+   * sh`make -C vendor/zlib`.jobserver();
+   * ```
+   */
   jobserver(): this {
     return this.#set({ jobserver: true });
   }
 
-  /** Its standard output, trimmed. */
+  /**
+   * Its standard output, trimmed. In another command that is one word.
+   *
+   * ```ts
+   * sh`echo ${sh`git describe`.quiet().text()} > ${output("out/version")}`;
+   * ```
+   */
   text(): Runnable<string> {
     const link = { kind: "text", node: nodeOf(this.#set({ hasTextTaken: true })) } as const;
     return asOutput(link, runnable<string>(() => link));
   }
 
-  /** Its standard output, split as the shell splits words. That output is shown only if the command fails. */
+  /**
+   * Its standard output, split as the shell splits words. That output is shown only if the command fails.
+   *
+   * ```ts
+   * sh`cc ${input("main.c")} ${sh`pkg-config --libs zlib`.words()} -o ${output("out/app")}`;
+   * ```
+   */
   words(): Runnable<string[]> {
     const link = {
       kind: "text",
@@ -127,10 +164,11 @@ export class Command extends Step<[], CommandResult> {
 }
 
 /**
- * Declares a command.
+ * Declares a command. In another command, it stands for its outputs.
  *
  * ```ts
- * sh`cc ${flags} -c ${input("main.c")} -o ${output("out/main.o")}`;
+ * const object = sh`cc ${["-O2", "-g"]} -c ${input("main.c")} -o ${output("out/main.o")}`;
+ * sh`cc ${object} -o ${output("out/app")}`;
  * ```
  */
 export const sh: {

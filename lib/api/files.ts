@@ -26,17 +26,36 @@ function mark(role: FileMark["role"], path: string): FileMark {
   return file;
 }
 
-/** A file or folder that the step reads. */
+/**
+ * Marks a file or folder that the step reads. It is never a glob.
+ *
+ * ```ts
+ * sh`sort ${input("names.txt")} > ${output("out/sorted.txt")}`;
+ * ```
+ */
 export function input(path: string): FileMark {
   return mark("input", path);
 }
 
-/** A file or folder that the step writes. With a closing slash, the folder is made first. */
+/**
+ * Marks a file or folder that the step writes. The folders around it are made first, and with a closing slash so is the
+ * folder itself.
+ *
+ * ```ts
+ * sh`tar xf data.tar -C ${output("out/data/")}`;
+ * ```
+ */
 export function output(path: string): FileMark {
   return mark("output", path);
 }
 
-/** The Makefile fragment in which a compiler lists what it has read, as `cc -MD -MF` writes it. */
+/**
+ * The Makefile fragment in which a compiler lists what it has read, as `cc -MD -MF` writes it.
+ *
+ * ```ts
+ * sh`cc -MMD -MF ${depfile("out/main.d")} -c ${input("main.c")} -o ${output("out/main.o")}`;
+ * ```
+ */
 export function depfile(path: string): FileMark {
   return mark("depfile", path);
 }

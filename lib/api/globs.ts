@@ -65,7 +65,7 @@ function callOf(patterns: readonly string[]): string {
  * Sorted files that match now, while the graph is being built. A pattern that starts with `!` excludes.
  *
  * ```ts
- * glob("src/*.c", "!src/*_test.c").map(compile);
+ * glob("src/*.c", "!src/*_test.c").map((src) => sh`cc -c ${input(src)} -o ${output(`out/${src}.o`)}`);
  * ```
  */
 export function glob(...patterns: string[]): string[] {

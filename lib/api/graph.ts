@@ -31,10 +31,18 @@ export interface GraphOptions {
   serial?: boolean;
 }
 
+/** A function that declares steps, as `graph()` makes it. */
 export type Builder<Args extends unknown[], R> =
   & {
     (...args: Args): Graph<R>;
-    /** The same builder under a namespace of its own, with other config, or starting in another folder. */
+    /**
+     * The same builder under a namespace of its own, with other config, or starting in another folder.
+     *
+     * ```ts
+     * const bundle = graph(() => sh`vite build --mode ${param("mode", "development")}`.outputs("dist/"));
+     * bundle.with({ dir: "web", config: { mode: "production" } })();
+     * ```
+     */
     with(options: { namespace?: string; config?: Config; dir?: string }): Builder<Args, R>;
   }
   & ([] extends Args ? Omit<Runnable<Resolved<R>>, keyof Source<unknown>> : unknown);
@@ -83,6 +91,7 @@ function builderOf(variant: Variant): unknown {
  * graph. An exported builder is a target of `flow run`.
  *
  * ```ts
+ * export const build = graph(() => sh`cc ${input("main.c")} -o ${output("out/app")}`);
  * export const test = graph(() => sh`${build()} --self-test`, { description: "Run the tests" });
  * ```
  */

@@ -74,15 +74,37 @@ function requiredValue(scope: Scope, name: string): unknown {
 }
 
 /**
- * A config value, typed like its default. Without a default it is a required string.
+ * Declares a parameter and gives its value, which has the type of its default. Without a default it is required text.
  *
  * ```ts
  * const flags = param("release", false) ? ["-O2"] : ["-g"]; // flow run release=true
+ * sh`cc ${flags} ${input("main.c")} -o ${output("out/app")}`;
  * ```
  */
 export function param(name: string, fallback: boolean): boolean;
+/**
+ * Declares a parameter that is a number.
+ *
+ * ```ts
+ * sh`head -n ${param("top", 10)} scores.txt`; // flow run top=3
+ * ```
+ */
 export function param(name: string, fallback: number): number;
+/**
+ * Declares a parameter that is text. Without a default it is required.
+ *
+ * ```ts
+ * sh`./deploy ${param("region", "eu")}`; // flow run region=us
+ * ```
+ */
 export function param(name: string, fallback?: string): string;
+/**
+ * Declares a parameter that is a list or a record. It is given as JSON, and a list also as `a,b`.
+ *
+ * ```ts
+ * param("systems", ["linux"]).map((system) => sh`./package ${system}`); // flow run systems=linux,mac
+ * ```
+ */
 export function param<T>(name: string, fallback: T): T;
 export function param(name: string, fallback?: unknown): unknown {
   if (typeof name !== "string" || name === "") throw misplaced(name, "param()", "a name");

@@ -37,9 +37,11 @@ export interface RunOptions {
 }
 
 export interface Runnable<T> extends Source<T> {
+  /** Runs it and what it depends on, from a script, and gives its value. */
   run(options?: RunOptions): Promise<T>;
   /** The steps that `run` would consider, in the order of a run with one job. */
   getExecutionOrder(): Step<never, unknown>[];
+  /** Prints the names of those steps. */
   printExecutionOrder(): void;
 }
 

@@ -64,7 +64,8 @@ export function awaitedLinks(others: readonly unknown[]): Link[] {
  * A step of the current graph by its path, declared before or after this call. Several must agree on their value.
  *
  * ```ts
- * graph(() => ({ report: render(outputOf<Row[]>("rows")), rows: fetchRows() }));
+ * const double = step("double", (_ctx, n: number) => n * 2);
+ * return { result: double(outputOf<number>("start")), start: double(1) };
  * ```
  */
 export function outputOf<T = unknown>(...paths: string[]): Source<T> {

@@ -86,6 +86,7 @@ export abstract class Step<Args extends unknown[] = [], Result = void> implement
     return currentName(this.#node);
   }
 
+  /** Does the work. An argument that is another step arrives as that step's value. */
   abstract execute(ctx: Context, ...args: Args): Result | Promise<Result>;
   /** Gets the graph's config once the graph is built. */
   configure?(config: Config): void;
@@ -111,31 +112,63 @@ export abstract class Step<Args extends unknown[] = [], Result = void> implement
     return this.#set({ [list]: [...new Set([...this.#node.policy[list] ?? NONE, ...added])] });
   }
 
-  /** Names the step within its graph. */
+  /**
+   * Names the step within its graph.
+   *
+   * ```ts
+   * sh`cc ${input("main.c")} -o ${output("out/app")}`.alias("link"); // flow run build:link
+   * ```
+   */
   alias(name: string): this {
     rename(this.#node, checkName(name, "alias()"));
     return this;
   }
 
-  /** Orders the step after others, and adds nothing to its key. */
+  /**
+   * Orders the step after others. A change in them does not make it run again; `inputs` does that.
+   *
+   * ```ts
+   * sh`./seed`.after(sh`./migrate`);
+   * ```
+   */
   after(...others: (Source<unknown> | string)[]): this {
     for (const link of awaitedLinks(others)) this.#node.after = append(this.#node.after, link);
     return this;
   }
 
-  /** Files, folders or globs (`!` excludes), or steps, standing for their outputs. */
+  /**
+   * Declares what the step reads: files, folders, globs, or steps that stand for their outputs. `!` excludes. The step
+   * is then skipped while they are unchanged.
+   *
+   * ```ts
+   * sh`eslint src`.inputs("src", "!src/generated");
+   * ```
+   */
   inputs(...files: Files[]): this {
     declareInputs(this.#node, files);
     return this;
   }
 
-  /** Files, folders or globs (`!` excludes). */
+  /**
+   * Declares what the step writes: files, folders or globs. `!` excludes. They are cached, and removed before it runs
+   * again.
+   *
+   * ```ts
+   * sh`vite build`.outputs("dist/");
+   * ```
+   */
   outputs(...files: (string | FileMark | readonly string[])[]): this {
     declareOutputs(this.#node, files);
     return this;
   }
 
-  /** Names make variables part of the key; a record, or a file such as ".env", also sets them for a command. */
+  /**
+   * Names make variables part of the key; a record, or a file such as ".env", also sets them for a command.
+   *
+   * ```ts
+   * sh`vite build`.outputs("dist/").env("API_URL", { NODE_ENV: "production" });
+   * ```
+   */
   env(...variables: (string | Record<string, string>)[]): this {
     const env = { ...this.#node.policy.env };
     for (const variable of variables) {
@@ -158,12 +191,24 @@ export abstract class Step<Args extends unknown[] = [], Result = void> implement
     return this.#set({ cache: true });
   }
 
-  /** Runs the step in every run, although it names files. */
+  /**
+   * Runs the step in every run, although it names files.
+   *
+   * ```ts
+   * sh`git rev-parse HEAD > ${output("out/commit")}`.always();
+   * ```
+   */
   always(): this {
     return this.#set({ always: true });
   }
 
-  /** Leaves the last run's outputs in place when the step runs again, for a tool that updates them. */
+  /**
+   * Leaves the last run's outputs in place when the step runs again, for a tool that updates them.
+   *
+   * ```ts
+   * sh`cargo build`.outputs("target/").incremental();
+   * ```
+   */
   incremental(): this {
     return this.#set({ incremental: true });
   }
@@ -173,11 +218,19 @@ export abstract class Step<Args extends unknown[] = [], Result = void> implement
     return this.#add("tags", tags);
   }
 
-  /** Named things other than files, such as tables: a reader runs after every writer. */
+  /**
+   * Names things other than files that the step reads, such as tables. It runs after every step that writes them.
+   *
+   * ```ts
+   * sh`./load-orders`.writes("orders");
+   * sh`./report`.reads("orders");
+   * ```
+   */
   reads(...resources: string[]): this {
     return this.#add("reads", resources);
   }
 
+  /** Names things other than files that the step changes. Their readers run again whenever it has run. */
   writes(...resources: string[]): this {
     return this.#add("writes", resources);
   }
@@ -201,12 +254,24 @@ export abstract class Step<Args extends unknown[] = [], Result = void> implement
     return this.#set({ timeout: milliseconds > LONGEST_TIMEOUT ? undefined : milliseconds });
   }
 
-  /** At most `size` steps of the pool run at once. */
+  /**
+   * At most `size` steps of the pool run at once.
+   *
+   * ```ts
+   * for (const model of ["small", "large"]) sh`./train ${model}`.pool("gpu", 1);
+   * ```
+   */
   pool(name: string, size: number): this {
     return this.#set({ pool: { name: checkName(name, "pool()"), size: checkInteger(size, "pool()", 1) } });
   }
 
-  /** Sizes the step's job on a cluster. Here, `cpus` is how many of the `-j` slots it takes. */
+  /**
+   * Sizes the step's job on a cluster. Here, `cpus` is how many of the `-j` slots it takes.
+   *
+   * ```ts
+   * sh`./align reads.fq`.resources({ cpus: 8, memory: "16G" });
+   * ```
+   */
   resources(options: { cpus?: number; memory?: string }): this {
     checkKeys(options, "resources()", ["cpus", "memory"]);
     const { cpus, memory } = options;
@@ -222,10 +287,12 @@ export abstract class Step<Args extends unknown[] = [], Result = void> implement
     return runInScript(this.#node, options) as Promise<Result>;
   }
 
+  /** The steps that `run` would consider, in the order of a run with one job. */
   getExecutionOrder(): Step<never, unknown>[] {
     return executionOrderOf(this.#node);
   }
 
+  /** Prints the names of those steps. */
   printExecutionOrder(): void {
     printOrderOf(this.#node);
   }

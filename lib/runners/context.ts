@@ -18,6 +18,7 @@ export interface Context {
   readonly name: string;
   /** The buildfile's folder, as an absolute path. */
   readonly root: string;
+  /** The graph's parameters, by name. */
   readonly config: Config;
   /** The active profile's settings from flow.yaml. */
   readonly profile: Config;
@@ -29,12 +30,17 @@ export interface Context {
   readonly signal: AbortSignal;
   /** Declared files with globs expanded, relative to the buildfile's folder. */
   readonly inputs: readonly string[];
+  /** Its declared outputs, likewise. */
   readonly outputs: readonly string[];
+  /** Prints a line under the step's name. `debug` needs `-d`, and `error` does not fail the step. */
   readonly log: Record<"debug" | "info" | "warn" | "error", (message: string) => void>;
   /** Announces the parts of a long step, so that each shows as [2/5]. */
   phases(names: readonly string[]): void;
+  /** Does `work` as one of those parts. */
   phase<T>(name: string, work: () => T | Promise<T>): Promise<T>;
+  /** Shows how far the step has come. */
   progress(done: number, total?: number): void;
+  /** The values of `--full-load`, `--start-date` and `--end-date`. */
   readonly runArguments: { fullLoad: boolean; startDate: string; endDate: string };
   /** An entry of flow.yaml's `connections`; "flow/sql" opens the databases among them. */
   connection(name?: string): Config;

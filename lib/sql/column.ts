@@ -24,10 +24,13 @@ function typeOf(type: string): Fragment {
 }
 
 /**
- * `value`: the row's field of this name by default; `{ field }` names another; Sql is computed by the database.
+ * A column of a table. By default it takes the row's field of the same name; `{ field }` names another, and SQL is
+ * computed by the database.
  *
  * ```ts
- * [column("id", sql.autoKey), column("page_id", "INT", { field: "id" }), column("at", "TIMESTAMP", sql`CURRENT_TIMESTAMP`)];
+ * column("id", sql.autoKey);
+ * column("page_id", "INT", { field: "id" });
+ * column("at", "TIMESTAMP", sql`CURRENT_TIMESTAMP`);
  * ```
  */
 export function column(name: string, type: string | Sql, value?: Sql | { field: string }): Column {

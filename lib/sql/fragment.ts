@@ -78,10 +78,10 @@ function tag(template: TemplateStringsArray, ...values: unknown[]): Sql {
 }
 
 /**
- * Builds SQL.
+ * Builds SQL. A value in it is bound or quoted, and is never read as SQL.
  *
  * ```ts
- * sql`SELECT * FROM ${table("users")} WHERE name IN (${sql.join(names)})`;
+ * sql`SELECT * FROM ${table("users")} WHERE name IN (${sql.join(["Ada", "Grace"])})`;
  * ```
  */
 export const sql: {

@@ -76,7 +76,13 @@ function filling(columns: readonly ColumnSpec[]): (names: Names) => Sql[] {
   return (names) => changes.length > 0 ? [sql`UPDATE ${names.table} SET ${sql.join(changes)}`] : [];
 }
 
-/** One or more statements make a table or view. */
+/**
+ * One or more statements make a table or view.
+ *
+ * ```ts
+ * createTableSql({ table: table("users"), sql: ({ table }) => sql`CREATE TABLE ${table}(name TEXT)` });
+ * ```
+ */
 export function createTableSql(options: Common & { table: Table; sql: Script; view?: boolean }): TableStep {
   const { connection, onChange, table } = options;
   demand(options.sql, "createTableSql", "its sql");
@@ -90,7 +96,13 @@ export function createTableSql(options: Common & { table: Table; sql: Script; vi
   });
 }
 
-/** Adds columns to a table, and fills them with their own SQL values and then with `sql`. */
+/**
+ * Adds columns to a table, and fills them with their own SQL values and then with `sql`.
+ *
+ * ```ts
+ * addColumnsSql({ table: table("users"), columns: [column("initial", "TEXT", sql`substr(name, 1, 1)`)] });
+ * ```
+ */
 export function addColumnsSql(
   options: Common & { table: Resolves<Table>; columns: readonly Column[]; sql?: Script },
 ): TableStep {
@@ -103,7 +115,10 @@ export function addColumnsSql(
  * A function makes a table, in one transaction.
  *
  * ```ts
- * createTable({ table: table("people"), fn: ({ db, table }) => db.load(table, readCsv("people.csv")) }).inputs("people.csv");
+ * createTable({
+ *   table: table("people"),
+ *   fn: async ({ db, table }) => db.load(table, JSON.parse(await Deno.readTextFile("people.json"))),
+ * }).inputs("people.json");
  * ```
  */
 export function createTable(
@@ -114,7 +129,17 @@ export function createTable(
   return declare("createTable", { connection, onChange, table, sourceTable, makes: "table", columns: [], fn });
 }
 
-/** Adds columns to a table, and fills them with their own SQL values and then with a function, in one transaction. */
+/**
+ * Adds columns to a table, and fills them with their own SQL values and then with a function, in one transaction.
+ *
+ * ```ts
+ * addColumns({
+ *   table: table("users"),
+ *   columns: [column("seen", "TIMESTAMP")],
+ *   fn: ({ db, table }) => db.execute(sql`UPDATE ${table} SET seen = ${new Date()}`),
+ * });
+ * ```
+ */
 export function addColumns(
   options: Common & { table: Resolves<Table>; columns: readonly Column[]; fn: (work: Work) => unknown },
 ): TableStep {
@@ -123,7 +148,19 @@ export function addColumns(
   return declare("addColumns", { ...addingColumns(options, columns), script: filling(columns), fn: options.fn });
 }
 
-/** Each selected row goes through `fn`, which yields any number of rows for a new table. With no `select`, it runs once. */
+/**
+ * Each selected row goes through `fn`, which yields any number of rows for a new table. With no `select`, it runs once.
+ *
+ * ```ts
+ * mapToNewTable({
+ *   sourceTable: table("notes"),
+ *   select: ({ source }) => sql`SELECT text FROM ${source}`,
+ *   table: table("words"),
+ *   columns: [column("word", "TEXT")],
+ *   fn: ({ text }: { text: string }) => text.split(" ").map((word) => ({ word })),
+ * });
+ * ```
+ */
 export function mapToNewTable<In extends Row, C extends Resources>(
   options: MappingOptions<C> & {
     table: Table;
@@ -164,7 +201,18 @@ export function mapToNewTable<In extends Row, C extends Resources>(
   });
 }
 
-/** Each selected row goes through `fn`, whose result fills new columns of that row. With no `select`, all rows do. */
+/**
+ * Each selected row goes through `fn`, whose result fills new columns of that row. With no `select`, all rows do.
+ *
+ * ```ts
+ * mapToNewColumns({
+ *   table: table("notes"),
+ *   idFields: ["id"],
+ *   columns: [column("length", "INT")],
+ *   fn: ({ text }: { text: string }) => ({ length: text.length }),
+ * });
+ * ```
+ */
 export function mapToNewColumns<In extends Row, C extends Resources>(
   options: MappingOptions<C> & {
     table: Resolves<Table>;

@@ -28,7 +28,13 @@ export function checkIdentifier(name: unknown, what: string): string {
   throw new FlowError(`${what} must be non-empty text, not ${Deno.inspect(name)}`);
 }
 
-/** A table by the name that it has in production. A profile may rename it. */
+/**
+ * A table by the name that it has in production. A profile may rename it.
+ *
+ * ```ts
+ * sql`SELECT count(*) FROM ${table("orders", "sales")}`;
+ * ```
+ */
 export function table(name: string, schema?: string): Table {
   if (schema !== undefined) checkIdentifier(schema, "a schema's name");
   return make("declared", checkIdentifier(name, "a table's name"), schema);

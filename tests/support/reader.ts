@@ -22,7 +22,7 @@ export function isAsShown(printed, shown) {
 /** A session's commands, each with what it prints. Text before the first belongs to a command that is still running. */
 function exchangesOf({ text, start }) {
   return Array.from(
-    text.matchAll(/(?:^\$ (.*)\n|^(?!\$ )(?=.))((?:(?!\$ ).*\n)*)/gm),
+    text.matchAll(/(?:^\$ (.*)\n|^(?!\$ )(?=[^]))((?:(?!\$ ).*\n)*)/gm),
     ({ 0: whole, 1: command, 2: shown, index }) => ({ command, shown, end: start + index + whole.length }),
   );
 }
