@@ -50,7 +50,9 @@ for (const path of PAGES) {
 }
 
 Deno.test("output that differs from the page is noticed", () => {
-  assert(isAsShown("ran      b 3ms\nran      a 1.2s\n2 ran in 1.3s\n", "ran      a 5ms\nran      b 9ms\n2 ran in 20ms\n"));
+  assert(
+    isAsShown("ran      b 3ms\nran      a 1.2s\n2 ran in 1.3s\n", "ran      a 5ms\nran      b 9ms\n2 ran in 20ms\n"),
+  );
   assert(isAsShown("a\nb\nc d\n", "…\nc …\n"));
   assert(!isAsShown("fresh    a\n", "ran      a 5ms\n"));
   assert(!isAsShown("warning: x\na\n", "a\n"));
@@ -67,21 +69,33 @@ Deno.test("every code block is run, or is marked as not run", () => {
 /** A module that exports the fragment's builders, or the whole fragment as the body of one. */
 function moduleOf(fragment) {
   if (/^import /m.test(fragment)) return fragment;
-  const names = (path) => read(path).match(/(?<=^export (?:type )?\{)[^}]*/gm).join(",").replace(/\s+/g, " ").replace(/, ?,/g, ",");
+  const names = (path) =>
+    read(path).match(/(?<=^export (?:type )?\{)[^}]*/gm).join(",").replace(/\s+/g, " ").replace(/, ?,/g, ",");
   const imports = `import {${names("mod.ts")}} from "flow"; import {${names("sql.ts")}} from "flow/sql";`;
   if (/^(export|await) /m.test(fragment)) return `${imports}\n${fragment}`;
   return `${imports} export default graph(() => {\n${fragment}});`;
 }
 
 test("the fragments in the manual and the JSDoc have right types, and their graphs can be built", async (p) => {
-  const pages = [...PAGES.map((path) => [path, read(path)]), ...SOURCES.map((path) => [path, pageOfComments(read(path))])];
-  const modules = Object.fromEntries(pages.flatMap(([path, page]) =>
-    blocksOf(page).filter(({ kind }) => kind === "fragment")
-      .map(({ line, text }) => [`${path.replaceAll("/", "_")}_${line}.ts`, moduleOf(text)])
-  ));
+  const pages = [
+    ...PAGES.map((path) => [path, read(path)]),
+    ...SOURCES.map((path) => [path, pageOfComments(read(path))]),
+  ];
+  const modules = Object.fromEntries(
+    pages.flatMap(([path, page]) =>
+      blocksOf(page).filter(({ kind }) => kind === "fragment")
+        .map(({ line, text }) => [`${path.replaceAll("/", "_")}_${line}.ts`, moduleOf(text)])
+    ),
+  );
   assert(Object.keys(modules).length > 20);
-  p.write({ ...modules, ".env": "", "buildfile.ts": Object.keys(modules).map((name) => `import "./${name}";\n`).join("") });
-  p.write({ "buildfile.ts": `${p.read("buildfile.ts")}import { graph, sh } from "flow"; export default graph(() => sh\`:\`);` });
+  p.write({
+    ...modules,
+    ".env": "",
+    "buildfile.ts": Object.keys(modules).map((name) => `import "./${name}";\n`).join(""),
+  });
+  p.write({
+    "buildfile.ts": `${p.read("buildfile.ts")}import { graph, sh } from "flow"; export default graph(() => sh\`:\`);`,
+  });
   includes((await p.flow("check")).out, "ok types");
   const { err } = await p.script(`
     for (const name of ${JSON.stringify(Object.keys(modules))}) {
