@@ -73,7 +73,7 @@ function moduleOf(fragment) {
     read(path).match(/(?<=^export (?:type )?\{)[^}]*/gm).join(",").replace(/\s+/g, " ").replace(/, ?,/g, ",");
   const imports = `import {${names("mod.ts")}} from "flow"; import {${names("sql.ts")}} from "flow/sql";`;
   if (/^(export|await) /m.test(fragment)) return `${imports}\n${fragment}`;
-  return `${imports} export default graph(() => {\n${fragment}});`;
+  return `${imports} export default graph(() => { sh\`:\`;\n${fragment}});`;
 }
 
 test("the fragments in the manual and the JSDoc have right types, and their graphs can be built", async (p) => {
@@ -134,4 +134,11 @@ Deno.test("the warnings that the manual explains are flow's own words", () => {
     .flatMap((message) => message.split(/ ?\b[A-Z]{3,}\b ?/));
   assert(phrases.length > 50);
   assertEquals(phrases.filter((phrase) => !code.includes(phrase)), []);
+});
+
+Deno.test("the source files that the architecture names are there", () => {
+  const named = Array.from(read("docs/architecture.md").matchAll(/`([\w/]+\/\w+\.ts)`/g), ([, path]) => path);
+  const files = [...SOURCES, ...filesIn("tests")];
+  assert(named.length > 10);
+  assertEquals(named.filter((path) => !files.includes(path) && !files.includes(`lib/${path}`)), []);
 });
