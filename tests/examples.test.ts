@@ -57,3 +57,7 @@ testExample("scraper", async (p) => {
 test("flow's own buildfile is sound", async (p) => {
   includes((await p.flow(["-C", ROOT, "order", "ci"])).out, "check:lint\n", "build:bundle\n", "pack:out/package\n");
 });
+
+test("the demo shows a run, a fresh run, an edit and a restore", async (p) => {
+  includes(await p.shell(`deno run -A ${ROOT}/scripts/demo.ts`), /5 ran[^]*5 fresh[^]*2 ran, 3 fresh[^]*5 restored/);
+});

@@ -236,3 +236,10 @@ test("an install runs again when something else has replaced what it wrote", asy
   await p.runs(["install"]);
   await p.runs([]);
 });
+
+test("a function that takes a mark for a path is told to take its .path", async (p) => {
+  for (const write of ["Deno.writeTextFile", '(await import("node:fs/promises")).writeFile']) {
+    p.build(`step("save", async (_ctx, file) => ${write}(file, "text"))(output("out/a"));`);
+    includes((await p.flow("run", { code: 1 })).err, 'output("out/a") arrives as a record', ".path");
+  }
+});

@@ -29,7 +29,7 @@ function overview(): string[] {
     ...section("Flags of every command:", flagLines(GLOBAL_FLAGS)),
     ...section("Example:", [`  ${COMMANDS.run!.example}`]),
     "",
-    "`flow <command> --help` shows all the flags of a command.",
+    "`flow <command> --help` shows all the flags of a command. In a new project, start with `flow init`.",
   ];
 }
 

@@ -61,11 +61,22 @@ function storedValue({ name }: Task, value: unknown): Pick<Result, "value"> {
   }
 }
 
+/** Deno takes a mark for the empty path, and Node names its class. Neither says what to write. */
+function adviseOnMarks(error: unknown, args: readonly unknown[]): never {
+  const mark = args.flat().find((arg) => arg instanceof Mark);
+  if (mark && error instanceof Error && /: \w+ ''|"path" argument .* an instance of/.test(error.message)) {
+    error.message += `\n${mark.role}(${JSON.stringify(mark.path)}) arrives as a record. For the file, take its .path.`;
+  }
+  throw error;
+}
+
 const functionRunner: Runner = {
   async run(attempt) {
     const { host, task, task: { node } } = attempt;
     const args = host.values.argsOf(task);
-    const value = await attempt.call((ctx) => node.behavior.execute(ctx, ...args)).finally(() => host.disk.forget());
+    const value = await attempt.call((ctx) => node.behavior.execute(ctx, ...args))
+      .catch((error) => adviseOnMarks(error, args))
+      .finally(() => host.disk.forget());
     return { stored: node.isCached ? storedValue(task, value) : {}, conclude: () => value };
   },
 };
