@@ -6,7 +6,7 @@ const STATUS_LINES = /(?:^(?:ran|fresh|restored|skipped) .*\n)+/gm;
 
 /** Without what differs from run to run: durations, dates, and the order in which parallel steps end. */
 function steady(text) {
-  return text.replace(/ +$/gm, "")
+  return text.replace(/^\n+/, "").replace(/ +$/gm, "")
     .replace(/ \d+(\.\d+)?m?s$/gm, " TIME")
     .replace(/\d{4}-\d\d-\d\dT[\d-]+/g, "DATE")
     .replace(STATUS_LINES, (lines) => lines.split(/^/m).sort().join(""));
