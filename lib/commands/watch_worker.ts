@@ -1,6 +1,7 @@
 // A worker of `flow watch`: it loads the buildfile as `flow run` does, and runs it whenever the watch says so.
 import { dirname } from "@std/path";
 import { learnEdges } from "../decide/learned_edges.ts";
+import { isStandIn } from "../graph/growth.ts";
 import type { Task } from "../graph/task.ts";
 import type { Executor } from "../process/executor.ts";
 import { Interrupt } from "../process/interrupt.ts";
@@ -103,8 +104,9 @@ async function runRound(
       listeners: [listener],
       wrap,
     });
-    link.beginRound(order, reported.terminal.screen, () => interrupt.stop(), all);
+    link.beginRound(order, reported.terminal.screen, () => interrupt.stop(), all, reported.session);
     await runSelected(reported.session).finally(() => reported.session.cache.isOpen && learn(reported.session));
+    if (!reported.session.selected.some(isStandIn)) await link.stopUnselected();
     return { ...ended, ...learned, unfinished: [...unfinished].map(({ name }) => name), isUnchanged };
   } catch (error) {
     if (!interrupt.signal.aborted) report(error);
@@ -129,7 +131,9 @@ export async function work(invocation: Invocation): Promise<number> {
     type: "loaded",
     ...uses,
     declared: selected && declaredBy(selected, dirname(buildfile)),
-    services: (selected ?? []).filter(({ node }) => node.command?.service).map(({ name }) => name),
+    services: selected?.some(isStandIn)
+      ? undefined
+      : (selected ?? []).filter(({ node }) => node.command?.service).map(({ name }) => name),
   });
   if (isAhead && selected) await warmUp(selected);
   for (let order, round = 0; (order = await link.nextOrder()); round++) {

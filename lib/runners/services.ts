@@ -66,6 +66,8 @@ export interface Lodging {
   /** The key of the step's service that is up there already. */
   keyOf(task: Task): string | undefined;
   stop(task: Task): Promise<void>;
+  /** Stops what the step's service is to replace. */
+  makeRoomFor(task: Task): Promise<void>;
   executorFor(task: Task, key: string): Executor;
   /** Hears of each service that fails after it was ready. */
   onCrash(task: Task, cause: unknown): void;
@@ -84,7 +86,7 @@ export class Services {
     if (lodging && earlier === key) {
       return { service: { isUp: true, ended: new Promise(() => {}), stop: () => lodging.stop(task) }, isNew: false };
     }
-    if (earlier !== undefined) await lodging!.stop(task);
+    await lodging?.makeRoomFor(task);
 
     const reasons = explains ? [earlier === undefined ? "it is a service" : "its inputs changed"] : undefined;
     host.emit({ type: "start", task, command: host.values.commandOf(task), reasons });

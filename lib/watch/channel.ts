@@ -14,7 +14,8 @@ export interface Loaded {
   readonly load: readonly Wish[];
   /** Absent if the buildfile has a fault. */
   readonly declared?: readonly Wish[];
-  readonly services: readonly string[];
+  /** Absent where a later() may declare more. The worker then stops those that are no longer wanted. */
+  readonly services?: readonly string[];
   /** Loading has only read files, so it may be done at any time while they stay the same. */
   readonly isRepeatable: boolean;
 }

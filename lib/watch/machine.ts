@@ -167,7 +167,7 @@ export class Watch {
 
   async #running(): Promise<State> {
     const [worker, loaded] = [this.#worker!, this.#loaded!];
-    await this.#services.stopAll(loaded.services);
+    if (loaded.services) await this.#services.stopAll(loaded.services);
     this.#echoes.onRun();
     this.#services.beginRound((message) => worker.send(message));
     // A signal from the terminal has reached the worker too.

@@ -8,16 +8,20 @@ import { describeError, errorLine } from "../report/errors.ts";
 import type { Screen } from "../report/screen.ts";
 import { print } from "../report/streams.ts";
 import { printable } from "../report/style.ts";
+import type { Session } from "../run/session.ts";
 import type { Lodging } from "../runners/services.ts";
 import { allSecrets } from "../util/secrets.ts";
 import { onAbort } from "../util/timers.ts";
 import { Channel, type FromWorker, type Run, type ToWorker } from "./channel.ts";
 
 interface Round {
-  readonly order: Run;
   readonly screen: Screen;
   readonly stop: () => void;
   readonly hasInteractive: boolean;
+  /** Its selection grows as later()s open. */
+  readonly session: Pick<Session, "selected">;
+  /** The keys of the services that earlier rounds have left up. */
+  readonly left: Map<string, string>;
 }
 
 export class WatchLink implements Lodging {
@@ -28,6 +32,7 @@ export class WatchLink implements Lodging {
   #isGone = false;
   readonly #started = new Map<string, { launch: Launch; onExit(exit: Exit): void }>();
   readonly #halting = new Map<string, () => void>();
+  #stopping = Promise.resolve();
   #minded: readonly string[] = [];
   #waits = 0;
 
@@ -99,17 +104,33 @@ export class WatchLink implements Lodging {
     await Promise.all(this.#minded.map((token) => stopTree(undefined, token)));
   }
 
-  beginRound(order: Run, screen: Screen, stop: () => void, { selected }: Work): void {
-    this.#round = { order, screen, stop, hasInteractive: selected.some(({ node }) => node.command?.interactive) };
+  beginRound(order: Run, screen: Screen, stop: () => void, { selected }: Work, session: Round["session"]): void {
+    const hasInteractive = selected.some(({ node }) => node.command?.interactive);
+    this.#round = { screen, stop, hasInteractive, session, left: new Map(Object.entries(order.services)) };
     if (this.#isStopped) stop();
   }
 
   keyOf({ name }: Task): string | undefined {
-    const { services } = this.#round!.order;
-    return Object.hasOwn(services, name) ? services[name] : undefined;
+    return this.#round!.left.get(name);
   }
 
-  stop({ name }: Task): Promise<void> {
+  /** Stops the services that are not among the selected steps, in the reverse of the order in which they started. */
+  async stopUnselected(): Promise<void> {
+    const { left, session } = this.#round!;
+    const wanted = new Set(session.selected.filter(({ node }) => node.command?.service).map(({ name }) => name));
+    for (const name of [...left.keys()].reverse().filter((name) => !wanted.has(name))) {
+      left.delete(name);
+      this.#stopping = this.#stopping.then(() => this.stop({ name }));
+    }
+    await this.#stopping;
+  }
+
+  /** A service with a new name may want the port of one that its later() no longer declares. */
+  makeRoomFor(task: Task): Promise<void> {
+    return this.#round!.left.has(task.name) ? this.stop(task) : this.stopUnselected();
+  }
+
+  stop({ name }: Pick<Task, "name">): Promise<void> {
     this.send({ type: "halt", name });
     return this.#waitFor(new Promise((resolve) => this.#isGone ? resolve() : this.#halting.set(name, resolve)));
   }
