@@ -1,6 +1,6 @@
 // Steps that are declared while the run is under way.
 import { assertEquals } from "@std/assert";
-import { includes, lacks, test, ts, until } from "./support/project.ts";
+import { includes, isAlive, lacks, test, ts, until } from "./support/project.ts";
 import { IDLE } from "./support/watch_histories.ts";
 
 const SPLIT = ts`const split = sh‹for n in $(cat #{input("names")}); do echo $n > #{output("parts/")}$n; done›;`;
@@ -193,4 +193,47 @@ test("watch follows a later()'s source, its steps' inputs, and what its builder 
     await until(async () => await Deno.readTextFile(p.path("all")).catch(() => {}) === expected, () => running.all);
     await until(() => running.all.endsWith(`${IDLE}\n`));
   }
+});
+
+test(
+  "under watch a later()'s service stays up, and stops before another takes its place or once it is gone",
+  async (p) => {
+    p.build(
+      ts`sh‹cp #{input("page")} #{output("out")}›;
+    later(sh‹cat #{input("names")}›.words(), (names) => names.map((name) =>
+      sh‹if kill -0 $(cat ../pid); then echo clash; fi; echo $$ > ../pid; echo up #{name}; exec sleep 100›
+        .service({ ready: /up/ }).alias(name)));`,
+      { page: "1", names: "a" },
+    );
+    const running = p.start("watch");
+    const round = async (files, text) => {
+      p.write(files);
+      await running.waitFor(text);
+      await running.waitFor(IDLE);
+      return p.read("../pid");
+    };
+    const first = await round({}, "up a");
+    assertEquals([await round({ page: "2" }, "page changed"), isAlive(first)], [first, true]);
+    const second = await round({ names: "b" }, "up b");
+    await round({ names: "" }, "names changed");
+    assertEquals([isAlive(first), isAlive(second)], [false, false]);
+    lacks(running.all, "clash");
+  },
+  { needs: ["/proc"] },
+);
+
+test("compdb has the commands of a later() once its source has run", async (p) => {
+  p.build(
+    ts`later(sh‹touch #{output("gen/")}a.c›, () => glob("gen/*.c").map((file) => sh‹true cc -c #{input(file)}›));`,
+  );
+  includes((await p.flow("compdb")).err, "its steps are left out");
+  await p.run();
+  assertEquals(JSON.parse((await p.flow("compdb -o -")).out).map(({ file }) => file), ["gen/a.c"]);
+});
+
+test("a record of steps in a command is refused with what to write", async (p) => {
+  p.build(ts`sh‹cat #{later(sh‹true›, () => ({ a: sh‹touch #{output("a")}› }))}›;`);
+  const { err } = await p.flow("run", { code: 1 });
+  includes(err, "a record (a) cannot stand in a command", "Object.values");
+  lacks(err, "isSource");
 });

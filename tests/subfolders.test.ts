@@ -77,3 +77,31 @@ test("a glob in a dir that does not exist is warned of", async (p) => {
   p.build(ts`graph(() => sh‹echo #{glob("*.c")} > #{output("list")}›).with({ dir: "lbi" })();`);
   includes((await p.flow("order")).err, "it starts in lbi, and there is no such folder");
 });
+
+test("a dir that is spelled from the root inside another dir is warned of", async (p) => {
+  const warningsOf = async (dir) => {
+    p.build(
+      ts`const a = graph(() => sh‹true›); graph(() => a.with({ dir: ${dir} })()).with({ dir: "packages/b" })();`,
+      {
+        "packages/a/x": "",
+        "packages/b/x": "",
+      },
+    );
+    return (await p.flow("order")).err;
+  };
+  includes(await warningsOf('"packages/a"'), "starts in packages/b", 'import.meta.dirname + "/packages/a"');
+  assertEquals(await warningsOf('import.meta.dirname + "/packages/a"'), "");
+});
+
+test("a function in a dir that is given the text of a glob is warned of", async (p) => {
+  const run = (argument) => {
+    p.build(
+      `const show = step("show", (_ctx, file) => console.log(Deno.readTextFileSync(file.path ?? file)));
+      graph(() => glob("*.txt").map((file) => show(${argument}))).with({ dir: "lib" })();`,
+      { "a.txt": "of the root", "lib/a.txt": "of lib" },
+    );
+    return p.run();
+  };
+  includes((await run("file")).err, 'show runs in the root, but is given "a.txt"', "input(path)");
+  assertEquals((await run("input(file)")).err, "of lib\n");
+});

@@ -2,6 +2,7 @@
 import type { Context } from "../runners/context.ts";
 import { holdsLink } from "../graph/links.ts";
 import { FlowError } from "../util/errors.ts";
+import { warnOfGlobbedArguments } from "./parts.ts";
 import { misplaced, type Resolves } from "./source.ts";
 import { checkName, nodeOf, Step } from "./step.ts";
 import { checkKeys } from "./warnings.ts";
@@ -67,6 +68,7 @@ export function step<Args extends unknown[], Result>(
       if (verdict instanceof Promise) verdict.catch(() => {});
       else if (verdict) accept(verdict, at, name);
     });
+    warnOfGlobbedArguments(name, args);
     const declared = new FunctionStep(...args);
     Object.assign(nodeOf(declared), { label: name, code: execute });
     return declared;

@@ -9,7 +9,7 @@ import { canonical } from "../util/paths.ts";
 import { fileOf } from "../util/places.ts";
 import { specOf } from "./files.ts";
 import { noteLook } from "./looks.ts";
-import { warnAtTopOfPart } from "./parts.ts";
+import { noteGlobbed, warnAtTopOfPart } from "./parts.ts";
 import { program } from "./program.ts";
 import { misplaced } from "./source.ts";
 import { warn } from "./warnings.ts";
@@ -85,5 +85,7 @@ export function glob(...patterns: string[]): string[] {
     );
   }
   if (scope.dir === ".") return [...files];
-  return files.map((path) => path[0] === "/" ? path : relative(resolve(root, scope.dir), resolve(root, path)));
+  const paths = files.map((path) => path[0] === "/" ? path : relative(resolve(root, scope.dir), resolve(root, path)));
+  noteGlobbed(paths);
+  return paths;
 }

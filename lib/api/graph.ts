@@ -4,6 +4,7 @@ import type { Scope } from "../graph/scope.ts";
 import { append, isRecord, remember } from "../util/collections.ts";
 import { FlowError } from "../util/errors.ts";
 import { build, type Variant, variants } from "./building.ts";
+import { warnOfDirFromRoot } from "./parts.ts";
 import { program } from "./program.ts";
 import { runInScript, type Runnable, runnable, type RunOptions } from "./running.ts";
 import { asSource, awaitedLinks, misplaced, type Resolved, type Source } from "./source.ts";
@@ -76,6 +77,7 @@ function builderOf(variant: Variant): unknown {
       checkKeys(options, "with()", ["namespace", "config", "dir"], adviceOnWith);
       const { namespace = variant.namespace, config = {} } = options;
       const dir = options.dir === undefined ? variant.dir : program.pathOf(checkName(options.dir, "with({ dir })"));
+      if (options.dir !== undefined) warnOfDirFromRoot(options.dir);
       if (namespace !== undefined) checkName(namespace, "with({ namespace })");
       if (!isRecord(config)) throw misplaced(config, "with({ config })", "a record");
       const given = Object.entries(config).filter(([, value]) => value !== undefined);

@@ -11,6 +11,7 @@ import { checkSlot, type Filling, renderScript } from "../shell/render.ts";
 import { FlowError, StepError } from "../util/errors.ts";
 import type { Disk } from "../disk/disk.ts";
 import type { Plan } from "../graph/plan.ts";
+import { isRecord } from "../util/collections.ts";
 import { copyData } from "../util/copy.ts";
 import { type CommandResult, commandResultOf } from "./command_result.ts";
 import { describeLiteral } from "./literals.ts";
@@ -111,7 +112,12 @@ export class Values {
     if (Array.isArray(value)) { for (const item of value) this.#addWords(item, words, asPath); }
     else if (value instanceof Mark) words.push(asPath(value.path));
     else if (["string", "number", "bigint"].includes(typeof value) || value instanceof URL) words.push(String(value));
-    else throw new StepError(`${Deno.inspect(value)} cannot stand in a command: it is neither text nor a number`);
+    else if (isRecord(value) && Object.values(value).flat().some(linkOf)) {
+      throw new StepError(
+        `a record (${Object.keys(value).join(", ")}) cannot stand in a command\n` +
+          "Return an array from its builder, as Object.values(…) gives, or take one step from a graph's .result.",
+      );
+    } else throw new StepError(`${Deno.inspect(value)} cannot stand in a command: it is neither text nor a number`);
   }
 
   #addLink(link: Link, words: string[], asPath: (path: string) => string): void {
