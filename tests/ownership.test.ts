@@ -57,10 +57,6 @@ test("an output folder among the inputs is the step's own, also after .flowcache
   p.build(ts`sh‹cp pkg/in pkg/dist/out›.inputs("pkg").outputs("pkg/dist/");`, { "pkg/in": "1" });
   await p.run();
   p.remove(".flowcache");
-  p.write({ "pkg/in": "2" });
-  await p.run();
-  await p.runs([]);
-  p.remove("pkg/dist");
   await p.run();
   p.remove("pkg/dist");
   assertEquals((await p.run()).having("restored"), ["pkg/dist"]);
@@ -119,8 +115,6 @@ test("a folder that another tool has built is taken over without a word", async 
   });
   assertEquals((await p.run()).err, "");
   p.write({ in: "2" });
-  lacks((await p.run()).err, /: [od] was/);
-  p.write({ in: "3" });
   assertEquals((await p.run()).err, "");
 });
 

@@ -1,6 +1,6 @@
 // Steps that declare only their outputs: what counts as read, and what must not.
 import { assert, assertEquals } from "@std/assert";
-import { includes, lacks, Project, test, ts, until } from "./support/project.ts";
+import { includes, lacks, Project, ROOT, test, ts, until } from "./support/project.ts";
 
 const OFF = { env: { FLOW_OBSERVE: "off" } };
 
@@ -219,6 +219,29 @@ test("a command that cannot be observed starts again, once, and its result is sh
   assertEquals((await other.run(shared)).having("restored"), ["it"]);
 }, { needs: ["cc"] });
 
+// Only root can set this up.
+if (Deno.uid() === 0) {
+  test("for another user, a setuid program keeps its rights, and what may not be read does no harm", async (p) => {
+    p.build(
+      ts`sh‹./whoami > #{output("who")}›.alias("who"); sh‹sh job.sh›.outputs("out").alias("it");`,
+      { "job.sh": "ls . closed; cat secret closed/a loop $(seq -s '' 200); touch out", secret: "", "closed/a": "" },
+    );
+    await p.shell(
+      `cp -R ${ROOT}/bin ${ROOT}/dist ..; cp ${Deno.execPath()} ../bin; cp /usr/bin/whoami .; ln -s loop loop
+    chmod 755 ..; chown 65534 .; chmod 4755 whoami; chmod 700 secret closed`,
+    );
+    const options = {
+      uid: 65534,
+      gid: 65534,
+      env: { PATH: `${p.home}/bin:/usr/bin:/bin`, HOME: p.dir + "/.flowcache" },
+    };
+    for (const status of ["ran", "fresh"]) {
+      const result = await p.spawn(`${p.home}/bin/flow`, ["run", "--json"], options).done;
+      assertEquals([result.having(status), p.read("who")], [["it", "who"], "root\n"], result.all);
+    }
+  });
+}
+
 test("where the system forbids observing, flow says so once and goes by the words", async (p) => {
   p.write({
     "../forbid.c": `#include <linux/filter.h>
@@ -329,6 +352,20 @@ test("a depfile's variables, folders and names from another folder are followed"
   await follows(p, []);
   p.write({ list: "out: nowhere.h\n" });
   includes((await p.flow("run")).err, "its depfile names nowhere.h, which is not there");
+});
+
+test("after kill -9 the journal tells the step's files from one that was written by hand meanwhile", async (p) => {
+  job(p, "touch dist/own; test -e ../go || exec sleep 100", {}, '.outputs("dist/")');
+  const running = p.start("run");
+  await until(() => p.has("dist/own"));
+  p.write({ "dist/hand": "mine" });
+  await running.kill("SIGKILL");
+  p.write({ "../go": "", "job.sh": "touch dist/new" });
+  await p.run();
+  assertEquals([p.list("dist"), p.list(".flowcache").filter((name) => name.startsWith("journal"))], [
+    ["hand", "new"],
+    [],
+  ]);
 });
 
 test("watch follows what was observed", async (p) => {

@@ -76,6 +76,12 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
   /** A path that it read or looked for without declaring it. */
   read: {
     ...fileRule("r", String),
+    // It may have tried in vain, or only asked about the file.
+    current: ({ cache, disk }, _task, name) =>
+      cache.digests.contentOf(sight(disk, name)).catch((error) => {
+        if (error instanceof Deno.errors.PermissionDenied) return "unreadable";
+        throw error;
+      }),
     explain: (change) =>
       fileChange(`${change.name} (which it ${change.before === MISSING ? "looked for" : "read"})`, change),
   },

@@ -18,6 +18,16 @@ import type { Touched } from "./touched.ts";
 
 export const ALL = "*";
 
+/** A step may well come across what it is not allowed to look at, or a name that cannot be one, and go on. */
+export function ifAllowed<T>(look: () => T, otherwise: T): T {
+  try {
+    return look();
+  } catch (error) {
+    if (!["EACCES", "EPERM", "ELOOP", "ENAMETOOLONG"].includes((error as { code?: string }).code!)) throw error;
+    return otherwise;
+  }
+}
+
 export function listingName(folder: string, taken: readonly string[]): string {
   return `${folder}/${taken.toSorted().join(" ")}`;
 }
@@ -62,7 +72,7 @@ export class View {
   /** A folder's entries without litter. */
   entriesOf(folder: string): Entry[] {
     const { disk } = this.world;
-    return disk.list(folder).filter(({ name, isDirectory }) => {
+    return ifAllowed(() => disk.list(folder), NONE).filter(({ name, isDirectory }) => {
       const path = childOf(folder, name);
       return name !== ".git" && name !== ".flowcache" && !isLitterEntry(disk, path, isDirectory) &&
         !isExcluded(path, this.task.node.inputExcludes);
@@ -83,7 +93,7 @@ export class View {
     }
     const isForOutputs = plan.producers.touching(path).length > 0 || cache.ledger.get(path) ||
       cache.byproducts.get(path);
-    return !isForOutputs && this.world.disk.list(path).length === 0 && !this.isNew(path);
+    return !isForOutputs && ifAllowed(() => this.world.disk.list(path), NONE).length === 0 && !this.isNew(path);
   }
 
   /** The steps whose outputs a listing takes, of those that may make `path`. */

@@ -9,7 +9,7 @@ import { ancestorsOf, canonical, childOf, isOutside, parentOf } from "../../util
 import { findProgram } from "../variables.ts";
 import type { World } from "../world.ts";
 import type { Findings } from "./findings.ts";
-import { ALL, listingName, type View, viewSince } from "./listing.ts";
+import { ALL, ifAllowed, listingName, type View, viewSince } from "./listing.ts";
 import { isOutputOf, type Subject } from "./subject.ts";
 import { type Touched } from "./touched.ts";
 
@@ -145,7 +145,11 @@ class Sorter {
 /** Adds the findings that follow from `findings.touched`. */
 export function sortTouched({ world, task, declared, findings }: Subject): SideEffects {
   const sorter = new Sorter(world, task, findings.touched, findings);
-  for (const [path, access] of findings.touched) if (!declared.has(path) || access.isListed) sorter.sort(path, access);
+  for (const [path, access] of findings.touched) {
+    if (!declared.has(path) || access.isListed) {
+      ifAllowed(() => (world.disk.follow(path), sorter.sort(path, access)), undefined);
+    }
+  }
   return sorter.effects;
 }
 

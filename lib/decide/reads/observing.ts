@@ -6,24 +6,25 @@ import { fingerprintOf } from "../../store/fingerprint.ts";
 import type { Fact } from "../../store/result.ts";
 import type { World } from "../world.ts";
 
-export const PLAIN_UTILITY = "it is a plain file utility";
-
 /** The text of a command, from the facts of its key. */
 export function commandIn(facts: readonly Fact[]): string {
   return facts.find(([kind]) => kind === "command")?.[2] ?? "";
 }
 
-/** Why the settings or the platform leave a step out. `command` is its text. */
-export function whyLeftOut(world: World, task: Task, command: string): string | undefined {
+/**
+ * Why the settings or the platform leave a step out. `command` is its text. With `hasUsersFiles` among its outputs, only
+ * observing can tell what even `cp` does to them.
+ */
+export function whyLeftOut(world: World, task: Task, command: string, hasUsersFiles = false): string | undefined {
   const { node } = task;
   const chosen = node.command?.observe ?? (world.environment.observe === "off" ? false : undefined);
   if (!node.isCached) return "it is not cached";
   if (node.command?.interactive) return "it has the terminal";
   if (chosen === false) return node.command?.observe === false ? "it says .observe(false)" : "observing is off";
-  if (node.command && !chosen && world.environment.observe === "auto") {
+  if (node.command && !chosen && !(hasUsersFiles && !node.edge) && world.environment.observe === "auto") {
     // Of an edge, flow must also know what it writes.
     if (node.edge ? node.edge.isPlain() : node.command.depfiles.length > 0) return "its depfile tells what it reads";
-    if (!node.edge && node.command.template.argv && isPlainUtility(command)) return PLAIN_UTILITY;
+    if (!node.edge && node.command.template.argv && isPlainUtility(command)) return "it is a plain file utility";
   }
   if (node.command && world.executorOf(task).isRemote) return "it runs on a cluster";
   return node.command && whyUnobservable();

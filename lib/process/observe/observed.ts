@@ -5,7 +5,7 @@ import { localExecutor, variablesFor, withPrelude } from "../local.ts";
 import { shellArgv } from "../shell.ts";
 import { stopTree } from "../tree.ts";
 import { readJournal } from "./journal.ts";
-import { CLOSE_JOURNAL, OPEN_JOURNAL, type Outcome } from "./protocol.ts";
+import { CLOSE_JOURNAL, OPEN_JOURNAL, type Outcome, UNSTARTED } from "./protocol.ts";
 import { noteRefusal, whyUnobservable } from "./support.ts";
 import { runTraced } from "./tracers.ts";
 
@@ -73,7 +73,7 @@ async function runUnderTracer(launch: Launch, journal: string): Promise<Exit> {
       };
     }
     case "unstarted":
-      return { code: 127, unobserved: "it could not be started under the tracer" };
+      return { code: 127, unobserved: UNSTARTED };
     case "forbidden":
       noteRefusal(outcome.why);
       return { code: 1, unobserved: outcome.why };

@@ -15,8 +15,10 @@ export interface Request {
   readonly mark: string;
 }
 
-/** A guess, unlike the other reasons to stop: a command that was refused io_uring has failed, perhaps for that. */
 export const USES_RING = "it uses io_uring";
+export const UNSTARTED = "it could not be started under the tracer";
+/** Unlike the other reasons to start again, these are guesses at why a command has failed. */
+export const GUESSES: readonly string[] = [USES_RING, UNSTARTED];
 
 export type Outcome =
   | { readonly is: "exited"; readonly code: number }

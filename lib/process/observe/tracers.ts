@@ -77,10 +77,10 @@ class Tracer {
       }
     }
     if (ended) return ended.outcome;
-    const { signal } = await this.#child.status;
-    // Its tracees have gone with it.
-    if (hasStarted) return { is: "killed", signal: 9 };
-    return signal ? { is: "unstarted" } : { is: "forbidden", why: "flow's tracer does not start here" };
+    const { signal, code } = await this.#child.status;
+    // Its tracees have gone with it. Until it is ready, it also dies of the terminal's Ctrl-C.
+    if (hasStarted || signal) return { is: "killed", signal: signal ? code - 128 : 9 };
+    return { is: "forbidden", why: "flow's tracer does not start here" };
   }
 }
 

@@ -5,12 +5,12 @@ import { addDepfile } from "../../decide/reads/depfiles.ts";
 import { Findings } from "../../decide/reads/findings.ts";
 import { addInProcess } from "../../decide/reads/in_process.ts";
 import { addPrograms, sortTouched } from "../../decide/reads/observed.ts";
-import { commandIn, obstacleTo, PLAIN_UTILITY, whyLeftOut } from "../../decide/reads/observing.ts";
+import { commandIn, obstacleTo, whyLeftOut } from "../../decide/reads/observing.ts";
 import type { Subject } from "../../decide/reads/subject.ts";
 import { addObserved, addRecorded, forgetGlimpsesOfGo } from "../../decide/reads/touched.ts";
 import { discoveredNamesOf, summarize } from "../../decide/seal.ts";
 import type { Task } from "../../graph/task.ts";
-import { USES_RING } from "../../process/observe/protocol.ts";
+import { GUESSES } from "../../process/observe/protocol.ts";
 import { whyUnobservable } from "../../process/observe/support.ts";
 import type { Attempt } from "../../runners/attempt.ts";
 import { fingerprintOf } from "../../store/fingerprint.ts";
@@ -62,9 +62,7 @@ export class Inquiry implements Subject {
     const { world, task, task: { node }, assessment } = this;
     if (!assessment) return;
     const usersFiles = Object.keys(before).filter((path) => before[path]![1] !== undefined);
-    const why = whyLeftOut(world, task, this.#command);
-    // Only observing can tell what even `cp` does to files of the user's.
-    this.#whyLeftOut = why === PLAIN_UTILITY && usersFiles.length > 0 ? whyUnobservable() : why;
+    this.#whyLeftOut = whyLeftOut(world, task, this.#command, usersFiles.length > 0);
     const known = this.#whyLeftOut || world.force ? undefined : obstacleTo(world, task, this.#command);
     if (known?.command !== undefined) this.obstacle ??= known.why;
     this.observes = !this.#whyLeftOut && !this.obstacle && world.cache.isWritable;
@@ -123,7 +121,7 @@ export class Inquiry implements Subject {
       return changeNotes(this, { unobserved: { why: refusal } });
     }
     findings.add({ kind: "observed", name: obstacle ?? "" });
-    const isLasting = obstacle && (hasSucceeded || obstacle !== USES_RING);
+    const isLasting = obstacle && (hasSucceeded || !GUESSES.includes(obstacle));
     changeNotes(this, { unobserved: isLasting ? { why: obstacle, command: fingerprintOf(this.#command) } : undefined });
   }
 
