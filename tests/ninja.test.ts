@@ -371,6 +371,17 @@ test("the other commands work on it", async (p) => {
   assertEquals((await p.run("--remote-cache file:../shared")).having("restored"), ["a", "b"]);
 });
 
+test("delete --stale removes only what no edge declares any more", async (p) => {
+  const kept = "build a: cat ../src/in\nbuild other: cat a\n";
+  ninja(p, `${kept}build gone: cat a`, { in: "1" });
+  await p.run();
+  ninja(p, `${kept}default a`);
+  await p.flow("delete --stale --yes");
+  assertEquals(["a", "other", "gone"].map((name) => p.has(name)), [true, true, false]);
+  await p.flow("delete --all --yes");
+  assertEquals(p.list("."), [".flowcache", ".ninja_log", "build.ninja"]);
+});
+
 test("where commands are not observed, only a plain compile is restored", async (p) => {
   const compile = (name, flag) =>
     `build ${name}: run ../src/a.c\n  do = cc ${flag} -MD -MF ${name}.d -c ../src/a.c -o ${name}\n  depfile = ${name}.d\n`;

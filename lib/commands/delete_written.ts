@@ -33,6 +33,8 @@ async function declarationsOf(
   invocation: Invocation,
   project: Project,
 ): Promise<(path: string, cache: Cache) => boolean> {
+  const declared = project.declaredPaths?.();
+  if (declared) return (path) => declared.has(path);
   const plans: Plan[] = [];
   const unsure = new Set<string | undefined>();
   for (const [target, surveyed] of survey(project, (_, link) => planFor([link]))) {

@@ -14,7 +14,7 @@ export const FLAGS = {
   help: { short: "h", help: "show help" },
   version: { short: "v", help: "print flow's version" },
   directory: { short: "C", value: "DIR", repeats: true, help: "change to DIR first" },
-  file: { short: "f", value: "FILE", help: "use FILE as the buildfile" },
+  file: { short: "f", value: "FILE", help: "use FILE, a buildfile or a .ninja file" },
   color: { help: "always use colour" },
   "no-color": { help: "never use colour" },
   debug: { short: "d", help: "show debug lines, commands and every phase" },

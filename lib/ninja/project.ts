@@ -17,7 +17,7 @@ import { didYouMean } from "../util/suggest.ts";
 import { Edges } from "./edges.ts";
 import { Generators } from "./generators.ts";
 import { Logs } from "./logs.ts";
-import { type Edge, type Manifest, PHONY, tidyPath } from "./manifest.ts";
+import { type Edge, type Manifest, PHONY, tidyPath, variableOf } from "./manifest.ts";
 import { edgesFor } from "./needed.ts";
 import { Declarer } from "./nodes.ts";
 import { parseManifest, readPlainFile } from "./parser.ts";
@@ -74,6 +74,19 @@ export class NinjaProject implements Project {
   }
 
   forgetGraphs(): void {}
+
+  declaredPaths(): ReadonlySet<string> {
+    const edges = this.#edges;
+    for (const file of new Set(this.manifest.edges.map(({ dyndep }) => dyndep))) {
+      if (file && this.#disk.statNow(file)) edges.loadDyndep(file);
+    }
+    const paths = this.manifest.edges.flatMap((edge) => [
+      ...edges.outputsOf(edge),
+      ...edges.awaitedBy(edge),
+      tidyPath(variableOf(edge, "depfile")),
+    ]);
+    return new Set(paths.map(this.#declarer.spell));
+  }
 
   /** The files of the manifest that an edge makes. */
   get madeFiles(): string[] {

@@ -32,6 +32,8 @@ export interface Project {
   forgetGraphs(): void;
   /** For a project that finds its steps otherwise than by calling builders. */
   findWork?(request: WorkRequest): Work;
+  /** For such a project too: every path that it declares, as an input or an output. */
+  declaredPaths?(): ReadonlySet<string>;
 }
 
 function builderTarget(name: string, variant: Variant, group: Group | undefined): Target {
