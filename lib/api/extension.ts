@@ -6,6 +6,7 @@ import { program } from "./program.ts";
 export { labelled } from "../runners/guard.ts";
 export { extensions } from "../runners/extensions.ts";
 export { insideOf } from "../runners/inside.ts";
+export type { Fact } from "../store/result.ts";
 export { decodeText } from "../util/text_files.ts";
 
 /** The `file:line` that called the function in which `site` was made, if that is the user's code. */

@@ -131,7 +131,7 @@ export async function discover(world: World, task: Task, assessment: Assessment,
   for (const { path, kind } of task.node.edge && collected.isUnrepeatable ? collected.entries : []) {
     if (kind === "file") await add("time", path);
   }
-  if (!task.node.command) { for (const fact of world.settings.tablesUsedBy(task)) facts.push(["table", ...fact]); }
+  for (const fact of world.settings.tablesUsedBy(task)) facts.push(["table", ...fact]);
   for (const name of world.settings.namesReadBy(task)) await add("setting", name);
   return facts;
 }

@@ -9,6 +9,7 @@ import { type Change, commandChange, fileChange, verbFor } from "./changes.ts";
 import { timeOf } from "./edge_facts.ts";
 import { countsByContent } from "./installed.ts";
 import { locateProgram } from "./programs.ts";
+import { identityOf } from "./reads/databases.ts";
 import { describeVariable, EVERY_VARIABLE } from "./reads/environment_reads.ts";
 import { folderOf, View } from "./reads/listing.ts";
 import type { World } from "./world.ts";
@@ -140,7 +141,15 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
     seal: (_world, _task, name, sealer) => sealer.addFile(name),
     pathOf: (_root, name) => name,
   },
-  /** A table that a function step read or wrote through flow/sql. Its name is JSON that starts with the table's. */
+  /** An SQLite file that a step with `writes` has written to. */
+  database: {
+    letter: "b",
+    explain: ({ name, after }) => `the database ${name} ${after ? "was replaced" : "is gone"}`,
+    current: ({ disk }, _task, name) => Promise.resolve(identityOf(disk, name)),
+    seal: (_world, _task, _name, sealer) => sealer.refuse(),
+    pathOf: () => undefined,
+  },
+  /** A table that a step wrote, or that it read through flow/sql. Its name is JSON that starts with the table's. */
   table: {
     letter: "t",
     explain: ({ name, after }) => `the table ${JSON.parse(name)[0]} ${after ? "changed" : "is gone"}`,

@@ -52,6 +52,12 @@ export class Settings {
     return remember(this.#tables, task, () => new Map<string, string>());
   }
 
+  /** For flow's own look at the settings, which is no reason to run the step again. */
+  async unnoted(task: Task, work: () => Promise<void>): Promise<void> {
+    const before = new Set(this.#read.get(task));
+    await work().finally(() => this.#read.set(task, before));
+  }
+
   namesReadBy(task: Task): string[] {
     return [...this.#read.get(task) ?? []].sort();
   }

@@ -167,8 +167,10 @@ class Execution {
           };
           isNoted = session.recorder.start(task, running);
           makeFolders(outputs);
-          if (node.policy.writes && extensions.beforeWriting) await attempt.call(extensions.beforeWriting);
+          const { beforeWriting, afterWriting } = node.policy.writes ? extensions : {};
+          if (beforeWriting) await session.settings.unnoted(task, () => attempt.call(beforeWriting));
           ending = await runnerOf(task).run(attempt);
+          if (afterWriting) await session.settings.unnoted(task, () => attempt.call(afterWriting));
         }
         inquiry.conclude(attempt, true);
         await checkOutputs(session, task, outputs);

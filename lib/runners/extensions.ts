@@ -5,6 +5,8 @@ import type { Context } from "./context.ts";
 export const extensions: {
   /** Called before a step with `writes` does its work. */
   beforeWriting?(ctx: Context): Promise<void>;
+  /** And after that work. */
+  afterWriting?(ctx: Context): Promise<void>;
   /** Whether a step's version is in a database, so that its stamp only mirrors that. */
   keepsVersion?(step: object): boolean;
   /** What a fact from `dependOnTable` would say now. */

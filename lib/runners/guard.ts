@@ -76,6 +76,12 @@ export function labelled<T>(describe: () => string, work: () => T): T {
   return storage!.run(new Labelled(storage!.getStore()!, describe), work);
 }
 
+/** Inside a step: what `work` reads goes to `recording`. */
+export function recordedIn<T>(recording: Recording, work: () => T): T {
+  const outer = storage!.getStore()!;
+  return storage!.run({ activity: { ...outer.activity, recording }, fail: (cause) => outer.fail(cause) }, work);
+}
+
 /** Runs flow's own printing, which must not be taken for the step's. */
 export function outsideSteps(work: () => void): void {
   if (storage?.getStore()) storage.exit(work);

@@ -7,9 +7,13 @@ import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
+import { Recording } from "../process/observe/recording.ts";
+import type { Fact } from "../store/result.ts";
 import { sight } from "../store/digests.ts";
 import { NONE } from "../util/collections.ts";
 import { canonical } from "../util/paths.ts";
+import { allReadIn, changeAmong, filesReadIn } from "./found_reads.ts";
+import { recordedIn } from "./guard.ts";
 import type { Host } from "./host.ts";
 
 export class Inside {
@@ -92,6 +96,24 @@ export class Inside {
   /** Those that its builder has read, as text. */
   parameters(): [name: string, value: string][] {
     return Array.from(this.#task.node.scope.parameters, ([name, { value }]) => [name, encodeLiteral(value)]);
+  }
+
+  /** Runs the user's code, and gives what it has read. */
+  async observe(what: "files" | "all", work: () => Promise<unknown>): Promise<Fact[]> {
+    const recording = new Recording();
+    await recordedIn(recording, work);
+    return await (what === "files" ? filesReadIn : allReadIn)(this.#host, this.#task, recording);
+  }
+
+  /** A sentence on the first thing from `observe` that has changed. */
+  changeAmong(facts: readonly Fact[]): Promise<string | undefined> {
+    return changeAmong(this.#host, this.#task, facts);
+  }
+
+  /** What the other steps of the plan say that they read, each with one of its readers. */
+  readByOthers(): Map<string, string> {
+    const others = this.#host.plan.tasks.filter((task) => task !== this.#task);
+    return new Map(others.flatMap(({ name, node }) => (node.policy.reads ?? NONE).map((read) => [read, name])));
   }
 
   /** Makes the step's result hold only while `versionOfTable` answers the same. */

@@ -52,16 +52,18 @@ export class Basis {
   #definition!: Entry["definition"];
   #inputs!: Record<string, string>;
   #reads!: Sighted[];
+  /** Those of them that are known without running the step's `fn`. */
+  #declared!: Sighted[];
   /** Whether a read is of the table that the step marks or adds columns to. */
   #isOwn!: (read: Read) => boolean;
 
-  private constructor(readonly ledger: Ledger, readonly job: Job) {
+  private constructor(readonly ledger: Ledger, readonly job: Job, readonly own: readonly Entry[]) {
     [this.#versions, this.#isMarked] = [new Versions(ledger, job.ctx), hasMarks(job.recipe)];
   }
 
   /** `own` holds the step's entries, past and present. */
   static async of(ledger: Ledger, job: Job, own: readonly Entry[]): Promise<Basis> {
-    const basis = new Basis(ledger, job);
+    const basis = new Basis(ledger, job, own);
     const [isSource, isTarget] = [
       await ledger.catalog.matcherFor(job.source),
       await ledger.catalog.matcherFor(job.target),
@@ -77,12 +79,39 @@ export class Basis {
         entries: [],
       }))
       : await basis.#versions.ofAll(wanted);
-    basis.#reads = reads.map((read) => basis.#narrowed(read, own));
+    basis.#reads = reads.map((read) => basis.#narrowed(read));
+    for (const table of job.typed()) basis.#reads.push(...await basis.#sight(table, basis.#reads));
+    basis.#declared = [...basis.#reads];
+    for (const { table, isFound } of own.flatMap(({ reads = [] }) => reads)) {
+      if (isFound) {
+        basis.#reads.push(...(await basis.#sight(table!, basis.#reads)).map((read) => ({ ...read, isFound })));
+      }
+    }
     return basis;
   }
 
+  /** A table that the step does not declare, and those behind it if it is a view, without any that are `known`. */
+  async #sight(table: Table, known: readonly Read[]): Promise<Sighted[]> {
+    const sighted = [];
+    for (const read of await this.#versions.ofAll([{ resource: titleOf(table), table }])) {
+      if (!read.table) continue;
+      const isIt = await this.ledger.catalog.matcherFor(read.table);
+      if (!isIt(this.job.target) && !known.some(({ table }) => table && isIt(table))) {
+        sighted.push(this.#narrowed(read));
+      }
+    }
+    return sighted;
+  }
+
+  /** What more to record, now that the step's `fn` is about to read a table. */
+  async find(table: Table, found: readonly Read[]): Promise<Read[]> {
+    const sighted = await this.#sight(table, [...this.#declared, ...found]);
+    return await this.#recordsOf(sighted.map((read) => ({ ...read, isFound: true })));
+  }
+
   /** Leaves out the changes that come after this step, and those that it takes as they come. */
-  #narrowed(read: Sighted, own: readonly Entry[]): Sighted {
+  #narrowed(read: Sighted): Sighted {
+    const { own } = this;
     const isOwn = this.#isOwn(read);
     const readsThis = ({ reads = [] }: Entry) => own.some(({ id }) => reads.some(({ steps }) => id in steps));
     const isMadeFromThis = ({ made, reads = [] }: Entry) =>
@@ -119,18 +148,23 @@ export class Basis {
 
   /** What to record. It is to be taken before the step reads, so that a change meanwhile shows as one. */
   async toRecord(before?: Entry): Promise<Pick<Entry, "definition" | "inputs" | "reads" | "upstream">> {
+    const reads = await this.#recordsOf(before ? this.#reads : this.#declared, before);
+    return { definition: this.#definition, inputs: this.#inputs, reads, upstream: undefined };
+  }
+
+  async #recordsOf(sighted: readonly Sighted[], before?: Entry): Promise<Read[]> {
     const reads: Read[] = [];
-    for (const read of this.#reads) {
-      const { resource, table, added, steps, writes } = read;
+    for (const read of sighted) {
+      const { resource, table, added, steps, writes, isFound } = read;
       const isWorthIt = this.#isMarked
         ? !this.#isOwn(read) && (writes !== "" || read.entries.length > 0)
         : writes !== "";
       const then = before?.reads?.find((other) => keyOf(other) === keyOf(read));
       const isAsThen = then?.rows && isSameVersion(then, read) && !read.entries.some(({ mark }) => mark);
       const rows = !table || !isWorthIt ? undefined : isAsThen ? then.rows : await this.#rowsOf(read);
-      reads.push({ resource, table, added, steps, writes, rows });
+      reads.push({ resource, table, added, steps, writes, rows, isFound });
     }
-    return { definition: this.#definition, inputs: this.#inputs, reads, upstream: undefined };
+    return reads;
   }
 
   /** Whether an entry that is up to date says so as it stands, or only by a longer way round. */
@@ -182,6 +216,8 @@ export class Basis {
       inputs[name] !== this.#inputs[name] && (!name.startsWith(PARAMETER) || (name in inputs && name in this.#inputs))
     );
     if (input) return `${input} has changed`;
+    const found = entry.found && await insideOf(this.job.ctx).changeAmong(entry.found);
+    if (found) return found;
     if (this.job.recipe.makes === "view") return undefined;
     for (const read of this.#reads) {
       const hasChanged = entry.upstream

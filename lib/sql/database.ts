@@ -14,6 +14,7 @@ import { type Rendered, Renderer } from "./render.ts";
 import { cited, positionOf, runScript } from "./script.ts";
 import type { Rows } from "./steps.ts";
 import { asTable, isWritten, mayBeTable, Naming, type Table, tableTitled } from "./table.ts";
+import { tablesNamedIn } from "./typed_names.ts";
 import { Writing } from "./writing.ts";
 
 export interface Database {
@@ -67,8 +68,16 @@ export async function database(ctx: Context, connection?: string): Promise<Datab
   /** Tables whose schema may still have to be made. */
   const targets: Table[] = [];
   const schemas = new Set<string | undefined>();
+  /** A loop sends one text again and again. */
+  let lastText = "";
   const prepareNow = async (statements: readonly Rendered[], mayWrite: boolean, mentioned: Renderer["mentioned"]) => {
     await facts.noteRead(mentioned.map(({ table }) => table));
+    for (const { text } of statements) {
+      if (text === lastText) continue;
+      const named = tablesNamedIn(lastText = text, opened.dialect);
+      await facts.noteRead(named.read);
+      for (const table of named.written) writing.notice(table);
+    }
     if (!mayWrite) return;
     const written = mentioned.filter(({ given }) => isWritten(given)).map(({ table }) => table);
     for (const table of [...targets.splice(0), ...written]) await ledger.makeSchemaOf(table);
@@ -111,6 +120,7 @@ export async function database(ctx: Context, connection?: string): Promise<Datab
     },
     async load(given, rows) {
       const table = target(asTable(given, "the table to load"));
+      writing.notice(table);
       await prepare([], true);
       await transaction(() => load(opened, ctx, table, rows));
     },

@@ -40,6 +40,8 @@ extensions.versionOfTable = async (ctx, asked) => {
 
 export class Facts {
   readonly #asked = new Set<string>();
+  /** Is told of each table once. */
+  beforeReading: ((table: Table) => Promise<void>) | undefined;
 
   constructor(readonly ledger: Ledger, readonly ctx: Context, readonly connection: string | undefined) {
     for (const table of tablesWrittenBy(ctx).values()) this.#asked.add(titleOf(table));
@@ -61,6 +63,7 @@ export class Facts {
     for (const table of tables) {
       if (this.#asked.has(titleOf(table))) continue;
       this.#asked.add(titleOf(table));
+      await this.beforeReading?.(table);
       await this.#note({ connection: this.connection, table, added: lineages.get(table)?.added });
     }
   }

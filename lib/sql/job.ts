@@ -10,6 +10,7 @@ import { blanked, mentions as hasWord } from "./lexer.ts";
 import { lineages, type Wanted } from "./reads.ts";
 import { quoteTable, type Rendered, Renderer } from "./render.ts";
 import { asTable, isDeclared, isTable, isWritten, Naming, type Table, table, tableTitled, titleOf } from "./table.ts";
+import { tablesNamedIn } from "./typed_names.ts";
 
 /** What the `fn` of `createTable` and `addColumns` is given. */
 export interface Work {
@@ -176,6 +177,17 @@ export class Job {
     const all = [...wanted, ...others.map((resource) => ({ resource, table: naming.source(tableTitled(resource)) }))];
     // Its own writes to another table are no change to it.
     return all.filter(({ resource }) => !writes.includes(resource) || resource === this.resource);
+  }
+
+  /** The tables whose names are typed into its SQL as text. Under a mark, a wrong guess would cost too much. */
+  typed(): Table[] {
+    if (hasMarks(this.recipe)) return [];
+    const { dialect } = this.address;
+    const texts = [...this.structure.map(({ text }) => text), this.#text];
+    const { read, written } = tablesNamedIn(texts.join(";\n"), dialect);
+    const known = [...written, ...this.renderer.mentioned.map(({ table }) => table)];
+    const spelt = (table: Table) => quoteTable(table, dialect);
+    return read.filter((table) => !known.some((other) => spelt(other) === spelt(table)));
   }
 
   /** What other steps call its table. */

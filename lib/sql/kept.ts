@@ -20,13 +20,13 @@ export function setsColumn(text: string, name: string): boolean {
 }
 
 /** For each mapping with marks on a table. An earlier copy stays, since the mapping has not gone on since. */
-export async function keepDoneRows(ledger: Ledger, table: Table): Promise<void> {
+export async function keepDoneRows(ledger: Ledger, table: Table, command = ""): Promise<void> {
   const { catalog, connection } = ledger;
   const { marking, indexes } = await ledger.recordsOf(table);
   for (const entry of marking) {
     const [copy, column] = [copyFor(entry), markColumnOf(entry.mark!)];
     const isMarked = indexes.includes(entry.mark!.marker!) && (await catalog.columnsAmong(table, [column])).length > 0;
-    if (!isMarked || await catalog.relation(copy)) continue;
+    if (!isMarked || setsColumn(command, column) || await catalog.relation(copy)) continue;
     const [to, from] = [copy, table].map((each) => quoteTable(each, connection.dialect));
     await connection.script(`CREATE TABLE ${to} AS SELECT * FROM ${from} WHERE ${quote(column, connection.dialect)}`);
     const hasOwnTable = !entry.made.columns && await catalog.relation(entry.made.table);

@@ -1,5 +1,6 @@
 // flow's records in a database: the rows of the table `flow_steps`.
 import { FlowError } from "../../mod.ts";
+import type { Fact } from "../api/extension.ts";
 import { Catalog } from "./catalog.ts";
 import type { Connection } from "./connection.ts";
 import { quote, sqliteNameOf } from "./render.ts";
@@ -44,6 +45,8 @@ export interface Read {
   readonly writes: string;
   /** A digest, where the rows may well be the same after such a change. */
   readonly rows?: string;
+  /** Only running the step's `fn` has shown that it reads this. */
+  readonly isFound?: boolean;
 }
 
 /** What is recorded of one SQL step. This is stored, so fields may be added but none changed. */
@@ -59,6 +62,8 @@ export interface Entry {
   readonly reads?: readonly Read[];
   /** Digests of its files and variables, by the words for them in a message. */
   readonly inputs?: Readonly<Record<string, string>>;
+  /** The files, variables and settings that its `fn` was seen to read. */
+  readonly found?: readonly Fact[];
   /** In version 1: the version of each step before it, however far. */
   readonly upstream?: Readonly<Record<string, string>>;
   /** Why it is stale, where only an earlier run could tell. */

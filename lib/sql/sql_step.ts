@@ -6,9 +6,9 @@ import { trackingOf } from "./database.ts";
 import { digestOf } from "./digests.ts";
 import { isSource, sql } from "./fragment.ts";
 import { addedColumnsOf, hasMarks, Job, Mentions, type Recipe, tablesOf } from "./job.ts";
-import { keepDoneRows, setsColumn } from "./kept.ts";
 import { describePossession, type Entry, Ledger } from "./ledger.ts";
 import { checkSelect, hasPendingRows, mapRows } from "./mapper.ts";
+import { keepMarks, recordTables } from "./outside_writers.ts";
 import { borrow, connect } from "./pool.ts";
 import { Possessions } from "./possessions.ts";
 import { lineages, stampOf } from "./reads.ts";
@@ -18,7 +18,7 @@ import { describeWrite } from "./row_writers.ts";
 import { type Standing, standingOf } from "./standing.ts";
 import { carryOn, startAfresh } from "./start.ts";
 import { exactTable, isTable, isWritten, type Table, titleOf } from "./table.ts";
-import { ownResources, tablesWrittenBy } from "./writing.ts";
+import { ownResources } from "./writing.ts";
 
 const declared: SqlStep[] = [];
 
@@ -67,16 +67,14 @@ class SqlStep extends Step<unknown[], Table> {
 
   /** A command, or a function with a driver of its own, gives no notice of its first write. */
   static async keepMarksFrom(ctx: Context): Promise<void> {
-    const { step: writer, writes, command = "" } = insideOf(ctx);
-    for (const step of ownResources.has(writer) ? [] : declared) {
+    const { step: writer, writes } = insideOf(ctx);
+    if (ownResources.has(writer)) return;
+    const connections = declared.flatMap((step) => {
       const { sourceTable, table, connection } = step.#recipe;
       const source = hasMarks(step.#recipe) && SqlStep.declaredTableOf(sourceTable ?? table);
-      const target = source && writes.includes(titleOf(source)) && tablesWrittenBy(ctx).get(titleOf(source));
-      if (!target || setsColumn(command, step.#recipe.mapping!.isDoneColumn!)) continue;
-      if (isAbsent(addressOf(ctx, connection))) continue;
-      const ledger = new Ledger(await connect(ctx, addressOf(ctx, connection)));
-      await ledger.connection.transaction(() => ledger.lock(target).then(() => keepDoneRows(ledger, target)));
-    }
+      return source && writes.includes(titleOf(source)) ? [connection] : [];
+    });
+    await keepMarks(ctx, connections);
   }
 
   static declaredTableOf(given: unknown): Table | undefined {
@@ -215,9 +213,14 @@ class SqlStep extends Step<unknown[], Table> {
       );
     }
     const isNew = isRebuilt || !standing.entry;
-    const entry = await (isNew ? startAfresh : carryOn)(ledger, job, standing);
+    let entry = await (isNew ? startAfresh : carryOn)(ledger, job, standing);
     if (hasMarks(this.#recipe)) await checkSelect(ledger.connection, job);
-    else if (this.#recipe.mapping && isNew) await mapRows(ledger.connection, job);
+    else if (this.#recipe.mapping && isNew) {
+      const map = () => mapRows(ledger.connection, job);
+      // With no source, its rows come from the files that it reads.
+      if (job.select || job.addedColumns) await map();
+      else await ledger.save(entry = { ...entry, found: await insideOf(ctx).observe("files", map) });
+    }
     ctx.signal.throwIfAborted();
     return entry;
   }
@@ -291,6 +294,7 @@ class SqlStep extends Step<unknown[], Table> {
 }
 
 extensions.beforeWriting = SqlStep.keepMarksFrom;
+extensions.afterWriting = recordTables;
 extensions.keepsVersion = (step) => ownResources.has(step);
 
 /** A step is named after its class by default, so each gets a class with the name of what it makes. */

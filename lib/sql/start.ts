@@ -1,9 +1,11 @@
 // Makes a step's table or columns and its record, or brings them back. All of this is to be called in a transaction.
 import { FlowError } from "../../mod.ts";
-import { database } from "./database.ts";
+import { insideOf } from "../api/extension.ts";
+import type { Basis } from "./basis.ts";
+import { database, trackingOf } from "./database.ts";
 import type { Job } from "./job.ts";
 import { dropKeptRows } from "./kept.ts";
-import { describePossession, type Entry, type Ledger, type Possession } from "./ledger.ts";
+import { describePossession, type Entry, type Ledger, type Possession, type Read } from "./ledger.ts";
 import { Possessions } from "./possessions.ts";
 import { quote, quoteTable } from "./render.ts";
 import { runScript } from "./script.ts";
@@ -42,8 +44,14 @@ async function checkIds({ catalog }: Ledger, { source, recipe: { mapping, makes 
   if (missing) throw new FlowError(`idFields names ${missing}, but ${titleOf(source)} has no such column`);
 }
 
-async function callFn({ recipe: { fn, connection }, ctx, target, source }: Job): Promise<void> {
-  await fn?.({ db: await database(ctx, connection), table: target, source, ctx });
+/** Gives what the function has turned out to read. */
+async function callFn(ledger: Ledger, { recipe: { fn, connection }, ctx, target, source }: Job, basis: Basis) {
+  const reads: Read[] = [];
+  if (!fn) return { reads };
+  const db = await database(ctx, connection);
+  const { facts } = trackingOf(ctx, ledger.connection, connection);
+  facts.beforeReading = async (table) => void reads.push(...await basis.find(table, reads));
+  return { reads, found: await insideOf(ctx).observe("all", async () => await fn({ db, table: target, source, ctx })) };
 }
 
 /** In place of any earlier ones. */
@@ -66,7 +74,7 @@ export async function startAfresh(ledger: Ledger, job: Job, standing: Standing):
   await checkIds(ledger, job);
   const mark = mapping?.isDoneColumn === undefined ? undefined : await addMark(ledger, job, mapping.isDoneColumn);
   await runScript(ledger.connection, [...job.structure, ...job.script]);
-  await callFn(job);
+  const { reads, found } = await callFn(ledger, job, standing.basis);
   if (!await ledger.catalog.relation(target)) {
     throw new FlowError(
       fn
@@ -78,6 +86,8 @@ export async function startAfresh(ledger: Ledger, job: Job, standing: Standing):
     id: crypto.randomUUID(),
     revision: 0,
     ...basis,
+    reads: [...basis.reads!, ...reads],
+    found,
     made: await possessions.claim({ table: target, columns }, columns && !mark ? mapping?.idFields : undefined),
     mark,
   };

@@ -12,7 +12,7 @@ import {
   type Written,
 } from "./ledger.ts";
 import { RECORDED } from "./reads.ts";
-import { mayBeTable, Naming, type Table, tableTitled } from "./table.ts";
+import { mayBeTable, Naming, type Table, tableTitled, titleOf } from "./table.ts";
 
 /** What each SQL step makes. Its entry is the record of those. */
 export const ownResources = new WeakMap<object, readonly string[]>();
@@ -39,6 +39,7 @@ export function tablesWrittenBy(ctx: Context): Map<string, Table> {
 export class Writing {
   readonly #tables: Map<string, Table>;
   readonly #statements = new Set<string>();
+  readonly #changed = new Map<string, Table>();
   #beginning: Promise<void> | undefined;
   #hasBegun = false;
 
@@ -46,14 +47,39 @@ export class Writing {
     this.#tables = tablesWrittenBy(ctx);
   }
 
-  /** To be called before each write. From then on the tables count as changing, so a kill leaves no version untrue. */
-  begin(texts: readonly string[] = []): Promise<void> | undefined {
+  /**
+   * To be called before each write. From then on the tables count as changing, so a kill leaves no version untrue.
+   * After the writes, it is too late to keep the rows that are done.
+   */
+  begin(texts: readonly string[] = [], isInTime = true): Promise<void> | undefined {
     if (this.#tables.size === 0) return undefined;
     for (const text of texts) if (this.#statements.size < 100 && /\bset\b/i.test(text)) this.#statements.add(text);
-    return this.#beginning ??= this.ledger.connection.survivable(() => this.#begin()).catch((error) => {
+    return this.#beginning ??= this.ledger.connection.survivable(() => this.#begin(isInTime)).catch((error) => {
       // A role that may write rows but not make flow_steps. The step's stamp stands in.
       if (error?.code !== POSTGRES_NOT_ALLOWED) throw error;
     });
+  }
+
+  /** To be called with each table that a statement changes. */
+  notice(table: Table): void {
+    const isDeclared = this.#tables.values().some((other) => titleOf(other) === titleOf(table));
+    if (!isDeclared) this.#changed.set(titleOf(table), table);
+  }
+
+  /** Without `.writes()`, the steps that read a table neither wait for this one nor see what it has done. */
+  async #warnOfUndeclared(): Promise<void> {
+    if (this.#changed.size === 0) return;
+    const inside = insideOf(this.ctx);
+    const naming = new Naming(this.ctx.profile);
+    for (const table of this.#changed.values()) {
+      const isIt = await this.ledger.catalog.matcherFor(table);
+      for (const [resource, reader] of inside.readByOthers()) {
+        if (inside.writes.includes(resource) || !isIt(naming.source(tableTitled(resource)))) continue;
+        this.ctx.log.warn(
+          `it changes ${titleOf(table)}, and ${reader} does not notice. Add .writes(${JSON.stringify(resource)}).`,
+        );
+      }
+    }
   }
 
   /** After a rollback, which may have taken the beginning with it. */
@@ -77,7 +103,7 @@ export class Writing {
     };
   }
 
-  async #begin(): Promise<void> {
+  async #begin(isInTime: boolean): Promise<void> {
     const { ledger } = this;
     await ledger.setUp();
     await ledger.connection.transaction(async () => {
@@ -87,11 +113,11 @@ export class Writing {
         const written = records.written ?? {
           id: crypto.randomUUID(),
           made: { table },
-          rowsAtFirst: await ledger.hasVersion1() ? await this.#rowsOf(table, records) : undefined,
+          rowsAtFirst: isInTime && await ledger.hasVersion1() ? await this.#rowsOf(table, records) : undefined,
           writers: {},
         };
         await ledger.save(this.#withWriter(written, resource, undefined));
-        await keepDoneRows(ledger, table);
+        if (isInTime) await keepDoneRows(ledger, table);
       }
     });
     this.#hasBegun = true;
@@ -100,8 +126,10 @@ export class Writing {
   /** Records the rows as the step leaves them, whether it has failed or not. */
   async end(): Promise<void> {
     const { ledger, ctx } = this;
-    if (!this.#hasBegun || ctx.signal.aborted) return;
+    if ((!this.#hasBegun && this.#changed.size === 0) || ctx.signal.aborted) return;
     await ledger.connection.reset();
+    await this.#warnOfUndeclared();
+    if (!this.#hasBegun) return;
     const resources = recorded.get(ctx) ?? new Set<string>();
     recorded.set(ctx, resources);
     for (const [resource, table] of this.#tables) {

@@ -35,6 +35,7 @@ export const DISCOVERED_KINDS = [
   "read",
   "time",
   "table",
+  "database",
   "listing",
   "state",
   "env",

@@ -10,7 +10,7 @@ let made = 0;
 Deno.test.afterAll(async () => await (await server)?.[Symbol.asyncDispose]());
 
 /** `db(text)` gives rows as arrays, through the driver alone. */
-export function testBoth(name, body) {
+export function testBoth(name, body, { needs = [] } = {}) {
   test(`${name} (SQLite)`, (p) =>
     body(p, (text) => {
       const database = new DatabaseSync(p.path("flow.db"), { timeout: 60_000 });
@@ -20,7 +20,7 @@ export function testBoth(name, body) {
       } finally {
         database.close();
       }
-    }, "sqlite"));
+    }, "sqlite"), { needs });
 
   test(`${name} (PostgreSQL)`, async (p) => {
     const { url } = await (server ??= startPostgres());
@@ -40,7 +40,7 @@ export function testBoth(name, body) {
     p.env.DB_URL = url(database);
     p.write({ "flow.yaml": 'connections: { main: { url: "${DB_URL}" } }\n' });
     await body(p, (text) => ask(url(database), text), "postgres");
-  }, { needs: [INITDB] });
+  }, { needs: [INITDB, ...needs] });
 }
 
 export async function tablesIn(db, dialect) {

@@ -33,14 +33,14 @@ function buildfile({ isDirect, empties, onChange, concurrency }, { least, salt, 
   const source = isDirect ? "raw" : "links";
   return ts`// ${comment}
     let passed = 0;
-    const pass = () => ++passed === Number(Deno.env.get("KILL_AT")) && Deno.kill(Deno.pid, "SIGKILL");
+    const pass = () => ++passed === Number(Deno.readTextFileSync("kill_at")) && Deno.kill(Deno.pid, "SIGKILL");
     export const raw = graph(() => step("load", async (ctx) => {
       const db = await database(ctx), t = db.out("raw");
       await db.execute(sql‹${start}›);
       pass();
       await db.load(t, JSON.parse(Deno.readTextFileSync("rows.json")).map(([id, url]) => ({ id, url })));
       pass();
-    })().inputs("rows.json").writes("raw"));
+    })().inputs("rows.json", "!kill_at").writes("raw"));
     export const links = graph(() => createTableSql({ table: table("links"), onChange: "rebuild",
       sql: (names) => sql‹CREATE TABLE #{names.table} AS SELECT id, url FROM #{table("raw")} WHERE id >= ${least} AND ${salt} = ${salt}› }));
     export const pages = graph(() => mapToNewTable({ table: table("pages"), sourceTable: table("${source}"), onChange: "${onChange}",
@@ -84,10 +84,11 @@ export async function playHistory(p, db, dialect, history) {
     p.module(`${checkout}/buildfile.ts`, buildfile(history, state));
     p.write({
       calls: "",
+      [`${checkout}/kill_at`]: "0",
       [`${checkout}/rows.json`]: JSON.stringify(state.rows),
       [`${checkout}/flow.yaml`]: `connections: { main: { url: "${url}" } }\nprofiles: { dev: { table_prefix: dev } }`,
     });
-    const flow = (line, env) => p.start(`${line} ${prefix && "-p dev"}`, { cwd: checkout, env }).done;
+    const flow = (line) => p.start(`${line} ${prefix && "-p dev"}`, { cwd: checkout }).done;
     const tables = async () => {
       const found = {};
       for (const name of TARGETS) found[name] = await rowsOf(prefix + name);
@@ -99,7 +100,8 @@ export async function playHistory(p, db, dialect, history) {
     // A step cannot run before there is a table for it to read.
     const last = Math.max(...targets.map((name) => TARGETS.indexOf(name)));
     const chosen = TARGETS.filter((name, at) => targets.includes(name) || (at < last && !before[name]));
-    const { code, all } = await flow(`run ${chosen.join(" ")}`, { KILL_AT: String(killAt) });
+    p.write({ [`${checkout}/kill_at`]: String(killAt) });
+    const { code, all } = await flow(`run ${chosen.join(" ")}`);
     const after = await tables();
 
     const hasCause = !!before.pages?.some((row) => !after[source]?.includes(row));

@@ -8,6 +8,7 @@ import { remember } from "../../util/collections.ts";
 import { ancestorsOf, canonical, childOf, isOutside, parentOf } from "../../util/paths.ts";
 import { findProgram } from "../variables.ts";
 import type { World } from "../world.ts";
+import { databaseAt } from "./databases.ts";
 import type { Findings } from "./findings.ts";
 import { ALL, ifAllowed, listingName, type View, viewSince } from "./listing.ts";
 import { isOutputOf, type Subject } from "./subject.ts";
@@ -115,6 +116,8 @@ class Sorter {
       if (before === "folder" && access.isListed) findings.add({ kind: "listing", name: listingName(path, []) });
       return;
     }
+    const database = this.task.node.policy.writes && databaseAt(disk, path, this.touched);
+    if (database) return findings.add({ kind: "database", name: database });
     const now = disk.stat(path);
     const noted = cache.byproducts.get(path);
     const wasOwn = noted?.step === this.#id && noted.stamp === stamp && before !== "absent";
