@@ -37,11 +37,11 @@ export function obstacleTo({ cache, ids }: World, task: Task, command: string) {
 }
 
 /**
- * Whether a result will do only if its run was observed. A step without outputs, such as a deployment, is not run again
- * just for that.
+ * Whether a result will do only if its run was observed. A step without outputs or with `writes`, such as a deployment or
+ * a loader, is not run again just for that.
  */
 export function needsObservation(world: World, task: Task, facts: readonly Fact[]): boolean {
-  if (task.node.outputs.length === 0) return false;
+  if (task.node.outputs.length === 0 || task.node.policy.writes) return false;
   const command = commandIn(facts);
   if (whyLeftOut(world, task, command)) return false;
   const obstacle = obstacleTo(world, task, command);
