@@ -107,8 +107,6 @@ testBoth("marks outlive a command that is run alone, without their mapping", asy
   await p.run();
   assertEquals(p.read("calls"), "x");
 }, { needs: ["sqlite3", "psql"] });
-<<<<<<< Updated upstream
-=======
 
 test("a loader does not add its rows again just to be observed", async (p) => {
   p.build(ts`sh‹echo row >> rows; touch #{output("loaded")}›.writes("rows");`);
@@ -116,4 +114,3 @@ test("a loader does not add its rows again just to be observed", async (p) => {
   await p.runs([]);
   assertEquals(p.read("rows"), "row\n");
 });
->>>>>>> Stashed changes
