@@ -64,6 +64,17 @@ test("the binary does not compile a member's JSX by the wrong options", async (p
   await builds(p, "right");
 });
 
+test("the binary does not pass over the JSX options of a tsconfig.json", async (p) => {
+  writeValue(p, {
+    "deno.json": "{}",
+    "tsconfig.json": json({ compilerOptions: { jsx: "react", jsxFactory: "h" } }),
+    "page.tsx": 'const React = { createElement: () => "wrong" }, h = () => "right"; export const value = <p />;',
+    "value.ts": passingOn("./page.tsx"),
+  });
+  includes((await p.flow("run", { ...ALONE, code: 2 })).err, "page.tsx", "tsconfig.json");
+  await builds(p, "right");
+});
+
 test("the binary raises its limit on open files", async (p) => {
   p.build(ts`step("open", () => void Array.from({ length: 200 }, () => Deno.openSync("buildfile.ts")))();`);
   await p.shell("ulimit -Sn 64; $FLOW run");

@@ -55,6 +55,82 @@ test("compilerOptions count, also in the key", async (p) => {
   await builds(p, "2");
 });
 
+const PAGE = 'const one = () => "1", two = () => "2"; export const value = <p />;';
+const factory = (jsxFactory, rest) => json({ compilerOptions: { jsx: "react", jsxFactory }, ...rest });
+
+/** In each, the file `edited` chooses the JSX factory of ui/page.tsx. */
+const TSCONFIGS = {
+  "beside deno.json": { edited: "tsconfig.json" },
+  "that is extended": { "tsconfig.json": json({ extends: "./base.json" }), edited: "base.json" },
+  "of a package": {
+    "package.json": "{}",
+    "tsconfig.json": json({ extends: ["base/strict"] }),
+    "node_modules/base/package.json": json({ name: "base", exports: { "./strict": "./a.json" } }),
+    edited: "node_modules/base/a.json",
+  },
+  "that is referred to": {
+    "tsconfig.json": factory("none", { references: [{ path: "./other.json" }, { path: "./ui" }] }),
+    "other.json": factory("none", { include: ["**/*"], exclude: ["ui/*.tsx"] }),
+    edited: "ui/tsconfig.json",
+  },
+  "of a member": {
+    "deno.json": json({ workspace: ["ui"] }),
+    "ui/deno.json": "{}",
+    "tsconfig.json": factory("none", { include: ["*.ts"] }),
+    edited: "ui/tsconfig.json",
+  },
+};
+
+for (const [name, { edited, ...files }] of Object.entries(TSCONFIGS)) {
+  test(`a tsconfig.json ${name} counts, also in the key`, async (p) => {
+    const page = { "ui/page.tsx": PAGE, "value.ts": passingOn("./ui/page.tsx") };
+    writeValue(p, { "deno.json": "{}", ...page, ...files, [edited]: factory("one") });
+    assertEquals(await underDenoRun(p), "1");
+    await builds(p, "1");
+    await p.runs([]);
+    p.edit(edited, "one", "two");
+    await builds(p, "2");
+  });
+}
+
+// In the binary, the mappings do not reach it.
+if (!IS_BINARY) {
+  test("the key holds what import.meta.resolve answers", async (p) => {
+    for (const asked of ['"x"', '"xy"[0]']) {
+      const value = `export const value = import.meta.resolve(${asked}).slice(-1);`;
+      writeValue(p, { "deno.json": json({ imports: { x: "./1" } }), "value.ts": value });
+      await builds(p, "1");
+      p.edit("deno.json", "1", "2");
+      await builds(p, "2");
+    }
+  });
+}
+
+test("a project's folder may have a # or a % in its name", async (p) => {
+  writeValue(p, {
+    "deno.json": json({ imports: { x: "./x.ts" } }),
+    "value.ts": passingOn("x"),
+    "x.ts": exporting("a"),
+  });
+  await p.shell("cp -R . '../c# %41?'");
+  await p.runs(["out"], "", { cwd: "../c# %41?" });
+  assertEquals(p.read("../c# %41?/out"), "a");
+});
+
+test("a deno.json does not hide a package that a step imports as it runs", async (p) => {
+  p.buildfile(
+    `const write = step("write", async () => Deno.writeTextFileSync("out", (await import("late")).value));
+    export const build = graph(() => write().outputs("out"));`,
+    {
+      "deno.json": "{}",
+      "node_modules/late/package.json": json({ name: "late", version: "1.0.0", type: "module", main: "a.js" }),
+      "node_modules/late/a.js": exporting("a"),
+    },
+  );
+  await p.runs(["out"]);
+  assertEquals(p.read("out"), "a");
+});
+
 test("a project is found from any folder, by every command, and its steps see no trace of the restart", async (p) => {
   p.buildfile(
     ts`import "x"; export const build = graph(() => sh‹env | cut -d= -f1 | sort; echo "$PATH" #{param("a", "")}›);`,

@@ -3,6 +3,7 @@ import { dirname, fromFileUrl, relative, toFileUrl } from "@std/path";
 import type { Disk } from "../disk/disk.ts";
 import { changedSince } from "../disk/stat.ts";
 import { hasConfigNear } from "../imports/find_config.ts";
+import { asUrl } from "../imports/import_map.ts";
 import { loading, REMOTE, type Resolver, resolverFor } from "../imports/resolver.ts";
 import { CODE_FILE, Scan } from "../imports/scan.ts";
 import type { Fact } from "../store/result.ts";
@@ -43,20 +44,29 @@ async function followLoads(): Promise<Map<string, number>> {
  * What a deno.json has decided for these modules. Its tasks, and mappings that they do not use, are no part of it.
  * Paths are given from the root, so that another checkout gets the same.
  */
-function decisionsOf({ imports, sources, hasComputedImport }: Scan, resolver: Resolver, root: string): string[] {
-  const { map, members, unstable } = resolver.project;
+function decisionsOf(scan: Scan, resolver: Resolver, root: string): string[] {
+  const { imports, sources, questions, hasComputedImport } = scan;
+  const { map, members, unstable, options, tsconfigs } = resolver.project;
   const decisions: unknown[][] = unstable.map((feature) => ["unstable", feature]);
   for (const { specifier, importer, url, isMapped } of imports) {
     if (isMapped) decisions.push([toFileUrl(importer), specifier, url]);
   }
+  for (const { specifier, asker } of questions) {
+    const url = specifier && !/^flow(\/|$)/.test(specifier) && resolver.resolve(specifier, asker);
+    if (url && url !== asUrl(specifier, asker)) decisions.push([asker, specifier, url]);
+  }
   for (const path of sources.keys().filter((path) => CODE_FILE.test(path))) {
     for (const option of Object.entries(resolver.optionsFor(path))) decisions.push([toFileUrl(path), ...option]);
   }
-  if (hasComputedImport) {
-    for (const table of [map.imports, map.scopes, members, resolver.project.options]) {
-      const asUrl = (key: string) => key.startsWith("/") ? toFileUrl(key) : key;
+  if (hasComputedImport || questions.some(({ specifier }) => specifier === undefined)) {
+    const portable = (key: string) => key.startsWith("/") ? toFileUrl(key) : key;
+    for (const { folder, options, files, include, exclude } of tsconfigs) {
+      const places = [[folder], files, include, exclude].map((paths) => paths?.map(portable));
+      if (Object.keys(options).length > 0) decisions.push([...places, options]);
+    }
+    for (const table of [map.imports, map.scopes, members, options]) {
       for (const [key, value] of Object.entries(table)) {
-        if (JSON.stringify(value) !== "{}" && !/^flow(\/|$)/.test(key)) decisions.push([asUrl(key), value]);
+        if (JSON.stringify(value ?? {}) !== "{}" && !/^flow(\/|$)/.test(key)) decisions.push([portable(key), value]);
       }
     }
   }

@@ -4,6 +4,7 @@ import { FlowError } from "../util/errors.ts";
 import { type ConfigFile, isObject, type Json } from "./config_file.ts";
 import { configCandidates, isFile } from "./find_config.ts";
 import { asUrl, type ImportMap, type Mappings } from "./import_map.ts";
+import { readTsConfigs, type TsConfig } from "./tsconfig.ts";
 import { type ConfigFolder, type Workspace, WorkspaceReader } from "./workspace.ts";
 
 /** A package of the workspace, which is imported by its name. */
@@ -27,11 +28,14 @@ export interface DenoProject {
   readonly members: Record<string, Member>;
   /** What the package.json files depend on: `npm:name@range`, by the name that is imported. */
   readonly dependencies: Mappings;
-  /** The `compilerOptions` that change the code, by the folder that they hold for. */
-  readonly options: Record<string, Json>;
+  /** The `compilerOptions` that change the code, by the folder that they hold for. Null leaves it to `tsconfigs`. */
+  readonly options: Record<string, Json | null>;
+  readonly tsconfigs: readonly TsConfig[];
   /** Those that `config` itself sets. */
   readonly ownOptions: Json;
   readonly unstable: readonly string[];
+  /** Deno finds any package in node_modules, and not only those that the project names. */
+  readonly findsAnyPackage: boolean;
   /** Where the lock file is or would be. */
   readonly lock: string | undefined;
   readonly vendor: string | undefined;
@@ -122,9 +126,14 @@ function dependenciesOf({ npm }: ConfigFolder): [string, string][] {
     .map(([name, range]) => [name, /^(npm|jsr):/.test(`${range}`) ? `${range}` : `npm:${name}@${range}`]);
 }
 
-function optionsOf({ deno }: ConfigFolder): Json {
-  const entries = Object.entries(deno?.object("compilerOptions") ?? {});
-  return Object.fromEntries(entries.filter(([name]) => CHANGES_CODE.test(name)));
+function changingCode(options: Json): Json {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => CHANGES_CODE.test(name)));
+}
+
+/** The later folder has the last word. Null if none has compilerOptions. */
+function optionsOf(...folders: ConfigFolder[]): Json | null {
+  const given = folders.flatMap(({ deno }) => deno?.json.compilerOptions ? [deno.object("compilerOptions")] : []);
+  return given.length > 0 ? changingCode(Object.assign({}, ...given)) : null;
 }
 
 function lockOf({ path, deno }: ConfigFolder): string | undefined {
@@ -148,14 +157,18 @@ function describe(reader: WorkspaceReader, { top, own, members }: Workspace): De
   }
   const lock = lockOf(top);
   const all = [...folders.values()];
+  const tsconfigs = optionsOf(top) ? [] : readTsConfigs(reader, [top, ...members].map(({ path }) => path));
+  const { nodeModulesDir = top.npm && !top.deno?.json.vendor ? "manual" : "auto" } = top.deno?.json ?? {};
   return {
     config: config.path,
     lookedAt: [...reader.lookedAt, ...lock ? [lock] : []],
     map: merger.map,
     members: Object.fromEntries(all.flatMap(({ deno, npm }) => [...memberOf(npm, "npm"), ...memberOf(deno, "jsr")])),
     dependencies: Object.fromEntries([top, own].flatMap(dependenciesOf)),
-    options: Object.fromEntries(all.map((folder) => [folder.path, { ...optionsOf(top), ...optionsOf(folder) }])),
-    ownOptions: optionsOf(own.deno ? own : top),
+    options: Object.fromEntries(all.map((folder) => [folder.path, optionsOf(top, folder)])),
+    tsconfigs: tsconfigs.map((tsconfig) => ({ ...tsconfig, options: changingCode(tsconfig.options) })),
+    ownOptions: optionsOf(own.deno ? own : top) ?? {},
+    findsAnyPackage: nodeModulesDir === "manual",
     unstable: top.deno?.strings("unstable") ?? [],
     lock,
     vendor: top.deno?.json.vendor === true ? resolve(top.path, "vendor") : undefined,
@@ -165,7 +178,7 @@ function describe(reader: WorkspaceReader, { top, own, members }: Workspace): De
 /** What is left of a project whose settings cannot be used. */
 export function withProblem(project: Pick<DenoProject, "config" | "lookedAt" | "lock">, problem: string): DenoProject {
   const nothing = { members: {}, dependencies: {}, options: {}, ownOptions: {}, unstable: [], vendor: undefined };
-  return { ...project, ...nothing, map: { imports: {}, scopes: {} }, problem };
+  return { ...project, ...nothing, tsconfigs: [], findsAnyPackage: true, map: { imports: {}, scopes: {} }, problem };
 }
 
 /** The project that `deno run` would find for a module in this folder, and the files that it was read from. */

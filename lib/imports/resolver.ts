@@ -5,6 +5,7 @@ import type { DenoProject, Member } from "./deno_project.ts";
 import { foldersUp, isFile } from "./find_config.ts";
 import { applyMap, asUrl } from "./import_map.ts";
 import type { Registries } from "./registries.ts";
+import { appliesTo } from "./tsconfig.ts";
 
 export const REMOTE = /^(npm|jsr|https?):/;
 const SLOPPY_ENDINGS = ["ts", "tsx", "js", "jsx", "mts", "mjs"].flatMap((ending) => [`.${ending}`, `/index.${ending}`]);
@@ -56,9 +57,10 @@ export class Resolver {
 
   /** The `compilerOptions` that change the code of this module. */
   optionsFor(path: string): Record<string, unknown> {
-    const { options } = this.project;
-    const folder = foldersUp(dirname(path)).find((folder) => options[folder]);
-    const entries = Object.entries((folder ? options[folder] : Object.values(options)[0]) ?? {});
+    const { options, tsconfigs } = this.project;
+    const folder = foldersUp(dirname(path)).find((folder) => folder in options);
+    const own = folder ? options[folder] : Object.values(options)[0];
+    const entries = Object.entries(own ?? tsconfigs.find((tsconfig) => appliesTo(tsconfig, path))?.options ?? {});
     return Object.fromEntries(entries.filter(([name]) => path.endsWith("x") || !name.startsWith("jsx")).sort());
   }
 }

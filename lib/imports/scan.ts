@@ -9,6 +9,7 @@ import { loading, REMOTE, splitPackage } from "./resolver.ts";
 
 const SPECIFIER = /\b(?:from|import|(?:import|require)\s*\()\s*(?:\/\*[^]*?\*\/\s*|\/\/.*\s*)*(["'`])([^"'`\n]+)\1/g;
 const COMPUTED_IMPORT = /\bcreateRequire\b|\b(?:import|require)\s*\((?!\s*(["'])[^"'\n]*\1\s*[,)])/;
+const ASKS_FOR_URL = /\bimport\.meta\.resolve\b(?:\s*\(\s*(["'])([^"'\n]*)\1\s*,?\s*\))?/g;
 const JSX_PRAGMA = /@jsxImportSource\s+([^\s*]+)/;
 export const CODE_FILE = /\.[cm]?[jt]sx?$/;
 
@@ -29,7 +30,11 @@ export class Scan {
   readonly imports: Import[] = [];
   /** `name@version` of installed packages, and the specifiers of remote modules. */
   readonly packages = new Set<string>();
+  /** The imports that are left to node_modules, and are installed there. */
+  readonly installed: Import[] = [];
   hasComputedImport = false;
+  /** What `import.meta.resolve` is asked, in which module. The specifier is undefined where it is computed. */
+  readonly questions: { specifier: string | undefined; asker: string }[] = [];
   /** An installed package depends on flow, or has one within its reach. */
   seesFlow = false;
   /** The packages that those depend on, each with the folder to look from. */
@@ -49,6 +54,7 @@ export class Scan {
     if (!CODE_FILE.test(path)) return;
     this.hasComputedImport ||= COMPUTED_IMPORT.test(source);
     for (const match of source.matchAll(SPECIFIER)) this.#addImport(match[2]!, url, match.index + match[0].length);
+    for (const match of source.matchAll(ASKS_FOR_URL)) this.questions.push({ specifier: match[2], asker: url });
     // JSX imports its runtime without saying so.
     const { jsx, jsxImportSource } = this.resolver?.optionsFor(path) ?? {};
     const runtime = path.endsWith("x") && (JSX_PRAGMA.exec(source)?.[1] ?? jsxImportSource);
@@ -66,9 +72,11 @@ export class Scan {
     const importer = fromFileUrl(from);
     const spelled = asUrl(specifier, from);
     const url = this.resolver?.resolve(specifier, from) ?? spelled;
-    this.imports.push({ specifier, importer, index, url, isMapped: url !== spelled });
+    const found = { specifier, importer, index, url, isMapped: url !== spelled };
+    this.imports.push(found);
     if (url) this.#addTarget(url === spelled && REMOTE.test(url) ? specifier : url, dirname(importer));
-    else if (!this.#addPackage(specifier, dirname(importer))) this.#addUninstalled(specifier, dirname(importer));
+    else if (this.#addPackage(specifier, dirname(importer))) this.installed.push(found);
+    else this.#addUninstalled(specifier, dirname(importer));
   }
 
   #addTarget(url: string, from: string): void {

@@ -55,6 +55,6 @@ export function handOverIfNeeded(scan: Scan): void {
   if (!miscompiled) return;
   throw new FlowError(
     `${miscompiled} has other compilerOptions than the deno.json nearest to the buildfile\n` +
-      "This binary knows only those. Put deno on PATH, or give both the same options.",
+      "This binary knows only those, and reads no tsconfig.json. Put deno on PATH, or put the options in that deno.json.",
   );
 }

@@ -4,7 +4,7 @@ import { load } from "../process/observe/loading.ts";
 import { fromFileUrl, toFileUrl } from "@std/path";
 import type { DenoProject } from "../imports/deno_project.ts";
 import { hasConfigNear } from "../imports/find_config.ts";
-import { loading, resolverFor } from "../imports/resolver.ts";
+import { loading, resolverFor, splitPackage } from "../imports/resolver.ts";
 import { CODE_FILE, Scan } from "../imports/scan.ts";
 import { warningLine } from "../report/errors.ts";
 import { print } from "../report/streams.ts";
@@ -82,6 +82,22 @@ async function tryWithout(project: DenoProject, fault: FlowError, { imports }: S
   (await import("./restart.ts")).restartWithout(tried, fault.message);
 }
 
+/**
+ * A package that a step imports only as it runs, and that the deno.json would hide. Where nothing else needs that file,
+ * the buildfile does better without it.
+ */
+function hiddenPackage(project: DenoProject, scan: Scan): FlowError | undefined {
+  if (project.findsAnyPackage || Deno.build.standalone) return undefined;
+  const hidden = scan.installed.find(({ specifier }) => !(splitPackage(specifier).name in project.dependencies));
+  const isNeeded = () =>
+    scan.hasComputedImport || scan.questions.length > 0 || project.unstable.length > 0 ||
+    scan.imports.some(({ isMapped }) => isMapped) ||
+    scan.sources.keys().some((path) => Object.keys(scan.resolver!.optionsFor(path)).length > 0);
+  if (!hidden || isNeeded()) return undefined;
+  const place = `${displayPath(toFileUrl(hidden.importer).href)}:${scan.lineOf(hidden)}`;
+  return new FlowError(`"${hidden.specifier}" is in node_modules, but the project does not name it\n  ${place}`);
+}
+
 export async function importModules(urls: readonly string[]): Promise<Record<string, unknown>[]> {
   const scan = new Scan(urls);
   const project = scan.resolver?.project;
@@ -105,5 +121,7 @@ export async function importModules(urls: readonly string[]): Promise<Record<str
       print(warningLine(`${project.problem}\nflow goes on without ${config}.`), "stderr");
     }
   }
+  const hidden = project && hiddenPackage(project, scan);
+  if (hidden) await tryWithout(project, hidden, scan);
   return modules;
 }

@@ -20,9 +20,11 @@ export function mapWithFlow(project: DenoProject | undefined, own: Mappings): Im
   const scopes = Object.entries(map.scopes).map(([scope, mappings]) => [scope, { ...mappings, ...part(isFlow) }]);
   // A mapping such as "/": "./" takes in every file, and must not move flow's.
   const home = new URL(".", own.flow).href;
+  // No wider than it must be: Deno decodes what follows a mapped prefix, and a folder's name may hold a # or a %.
+  const unmoved = Object.keys(map.imports).filter((key) => key.startsWith("file:")).map((key) => [key, key]);
   return {
     imports: { ...map.imports, ...part((name) => isFlow(name) || !isNamed(name)), [home]: home },
-    scopes: { ...Object.fromEntries(scopes), [home]: { "file:///": "file:///" } },
+    scopes: { ...Object.fromEntries(scopes), [home]: Object.fromEntries(unmoved) },
   };
 }
 
