@@ -42,6 +42,12 @@ test("under make -n, -q and -t flow changes nothing, and under -j1 it runs one s
   await p.shell("make -n clean; make -t clean; test -e o; make clean; test ! -e o");
 }, NEEDS);
 
+test("under make -n and -q, what is up to date counts as such", async (p) => {
+  p.build(ts`sh‹touch #{output("o")}›;`, { Makefile: ".PHONY: all\nall:\n\t+@$$FLOW run\n" });
+  lacks(await p.shell("make -s > /dev/null && make -q && make -n"), "touch");
+  includes(await p.shell("make -n MODE=debug"), "touch");
+}, NEEDS);
+
 test("a recipe without + gets one slot and a warning", async (p) => {
   p.build(SIX.replace("3", "1"), { work: WORK, Makefile: "all:\n\t@$$FLOW run\n" });
   includes(await p.shell("make -j3 --jobserver-style=pipe 2>&1 || make -j3 2>&1"), "out of reach");

@@ -13,6 +13,7 @@ const OF_JOBS = /^(-j|--jobs\b|--jobserver-|\d+$)/;
 /** These change how a make works or talks, and not what it makes. */
 const HARMLESS =
   /^-([BdklOpSsw]|-(always-make|debug|keep-going|(no-)?print-directory|(no-)?silent|quiet|trace|warn|output-sync|load-average|shuffle|sync-mutex))/;
+const IDLE_MODES = ["-t", "-q", "-n"] as const;
 
 export function parseMakeflags(text = Deno.env.get("MAKEFLAGS") ?? ""): Makeflags {
   const [options, variables]: [string[], string[]] = [[], []];
@@ -44,7 +45,10 @@ const effects = new Map([["", ""]]);
 export function effectOfMake(): string {
   return remember(effects, Deno.env.get("MAKEFLAGS") ?? "", (text) => {
     const { options, variables } = parseMakeflags(text);
-    return spell({ options: options.filter((option) => !OF_JOBS.test(option) && !HARMLESS.test(option)), variables });
+    // In an idle mode flow makes nothing, and answers for a make without it.
+    const isWithoutEffect = (option: string) =>
+      OF_JOBS.test(option) || HARMLESS.test(option) || (IDLE_MODES.some((mode) => mode === option) && idleModeOfMake());
+    return spell({ options: options.filter((option) => !isWithoutEffect(option)), variables });
   });
 }
 
@@ -63,5 +67,5 @@ export function jobserverOf({ options }: Makeflags): string | undefined {
 export function idleModeOfMake(): "-n" | "-q" | "-t" | undefined {
   if (!Deno.env.has("MAKELEVEL")) return undefined;
   const { options } = parseMakeflags();
-  return (["-t", "-q", "-n"] as const).find((mode) => options.includes(mode));
+  return IDLE_MODES.find((mode) => options.includes(mode));
 }
