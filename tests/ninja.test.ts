@@ -127,6 +127,79 @@ build silent: run
   }, NEEDS_NINJA);
 }
 
+const COMPILE = `rule cc
+  command = cc $flags -MD -MF $out.d -c $in -o $out
+  depfile = $out.d
+  deps = gcc
+`;
+
+/** Prints an expression of its header. */
+function program(header, flags = "", linkFlags = "") {
+  return [
+    `${COMPILE}build a.o: cc ../src/a.c\n  flags = ${flags}\nbuild a: run a.o\n  do = cc a.o ${linkFlags} -o a`,
+    { "a.c": `#include <stdio.h>\n#include ${header}\nint main(void) { printf("%d", N); }\n` },
+  ];
+}
+
+for (
+  const [kind, header, flags, found, hiding] of [
+    ["in an earlier folder", "<n.h>", "-I../src/one -I../src/two", "two/n.h", "one/n.h"],
+    ["with a folder in its name", "<x/n.h>", "-I '../src/o ne' -isystem ../src/two", "two/x/n.h", "o ne/x/n.h"],
+    ["beside the source", '"n.h"', "-I../src/two", "two/n.h", "n.h"],
+    ["in the build folder", "<n.h>", "-I. -I../src/two", "two/n.h", "./n.h"],
+    ["of the system", "<sysexits.h>\n#define N (EX_OK + 1)", "-I../src/one", "unused.h", "one/sysexits.h"],
+  ]
+) {
+  test(`a new header counts if it hides one: ${kind}`, async (p) => {
+    const [text, sources] = program(header, flags);
+    ninja(p, text, { ...sources, [found]: "#define N 1\n" });
+    await p.runs(["a.o", "a"]);
+    p.write({ "../src/one/other.h": "", "../src/other.h": "" });
+    await p.runs([]);
+    const path = hiding === "./n.h" ? "n.h" : `../src/${hiding}`;
+    p.write({ [path]: kind === "of the system" ? "#define EX_OK 1\n" : "#define N 2\n" });
+    includes((await p.flow("why")).out, `${path} is new, and may hide a header`);
+    p.remove("a.o");
+    await p.runs(["a.o", "a"]);
+    assertEquals(await p.shell("./a"), "2");
+    p.remove(path);
+    assertEquals((await p.run()).having("restored").includes("a.o"), true);
+    assertEquals(await p.shell("./a"), "1");
+  });
+}
+
+test("the variables that steer a compiler count", async (p) => {
+  const [text, sources] = program("<n.h>");
+  ninja(p, text, { ...sources, "one/n.h": "#define N 1\n", "two/n.h": "#define N 2\n" });
+  for (const [folder, printed] of [["one", "1"], ["one", "1"], ["one", "1"], ["two", "2"]]) {
+    await p.run("", { env: { CPATH: `../src/${folder}` } });
+    assertEquals(await p.shell("./a"), printed);
+  }
+});
+
+test("a library and a file that lie far from the sources count", async (p) => {
+  const [text, sources] = program('"n.h"', "", "-L../first -L../second -lq");
+  ninja(p, `${text}\nbuild b: run\n  do = cat ../far > b`, { ...sources, "n.h": "extern int N;\n" });
+  for (const [folder, value] of [["second", "1"], ["second", "2"], ["first", "3"]]) {
+    await p.shell(`mkdir -p ../${folder} && cd ../${folder} && printf ${value} > ../far &&
+      echo 'int N = ${value};' | cc -xc -c - -o q.o && ar rc libq.a q.o`);
+    await p.run();
+    assertEquals([await p.shell("./a"), p.read("b")], [value, value]);
+  }
+  await p.runs([]);
+}, OBSERVED);
+
+test("a compile that embeds a file is not restored, since its depfile leaves that out", async (p) => {
+  const [text, sources] = program('"n.h"');
+  const header = 'asm(".data\\nN: .incbin \\"../src/blob\\"\\n.text");\nextern char N;\n';
+  ninja(p, text, { ...sources, "n.h": header, blob: "A" });
+  await p.run();
+  p.write({ "../src/blob": "B" });
+  p.remove("a.o");
+  await p.run();
+  assertEquals(await p.shell("./a"), "66");
+}, OBSERVED);
+
 test("a response file is in the key, and stays only after a failure", async (p) => {
   const rule = (content) =>
     `rule list\n  command = grep -v bad $out.rsp > $out\n  rspfile = $out.rsp\n  rspfile_content = ${content}\nbuild d/a: list ../src/x ../src/y`;

@@ -6,6 +6,7 @@ import type { Task } from "../graph/task.ts";
 import type { Observation } from "../process/observe/observation.ts";
 import type { Fact } from "../store/result.ts";
 import { absolute, canonical, childOf, isWithin, parentOf } from "../util/paths.ts";
+import { addToolchainFacts, embedsFiles } from "./toolchain.ts";
 import type { World } from "./world.ts";
 
 export function timeOf(disk: Disk, path: string): string {
@@ -32,8 +33,21 @@ export function mayHaveWrittenMore(disk: Disk, { edge, outputs }: Node, observat
   });
 }
 
+/** Whether a compile that was not observed may have read more than the files in its depfile. */
+export function mayHaveReadMore(disk: Disk, { inputs }: Node, named: Iterable<string>): boolean {
+  // An assembler's source has no depfile.
+  return [...inputs.slice(0, 1).map(({ path }) => path), ...named].some((path) => embedsFiles(disk, path));
+}
+
+/** An edge's command, with what its response file adds. */
+export function textOf({ command, edge }: Node): string {
+  const script = command!.template.texts[0]!;
+  return edge!.responseFile ? `${script} ${edge!.responseFile.text}` : script;
+}
+
 export function addEdgeFacts({ disk, plan }: World, { node }: Task, facts: Fact[]): void {
   const { depfile, responseFile } = node.edge!;
+  addToolchainFacts(disk, textOf(node), facts);
   if (depfile) facts.push(["output", depfile.path, "depfile"]);
   if (responseFile) facts.push(["response", responseFile.path, responseFile.text]);
   const isMade = (path: string) => plan.producers.holding(path).some(({ spec }) => spec.path === path);

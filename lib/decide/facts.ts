@@ -11,6 +11,7 @@ import { countsByContent } from "./installed.ts";
 import { locateProgram } from "./programs.ts";
 import { identityOf } from "./reads/databases.ts";
 import { describeVariable, EVERY_VARIABLE } from "./reads/environment_reads.ts";
+import { explainMatches, matchesOf } from "./reads/include_path.ts";
 import { folderOf, View } from "./reads/listing.ts";
 import type { World } from "./world.ts";
 
@@ -94,6 +95,14 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
     seal: (world, task, name, sealer) => sealer.addText(new View(world, task).sketchOf(name)),
     pathOf: (_root, name) => folderOf(name),
   },
+  /** The files on a compiler's include path that have the names of its headers. See include_path.ts. */
+  headers: {
+    letter: "h",
+    explain: ({ before, after }) => explainMatches(before, after),
+    current: ({ disk }, _task, name) => Promise.resolve(matchesOf(disk, name)),
+    seal: ({ disk }, _task, name, sealer) => sealer.addText(matchesOf(disk, name)),
+    pathOf: () => undefined,
+  },
   /** An undeclared file that it looks at and writes itself. That is no input, until someone else writes it. */
   state: {
     ...fileRule("a", String),
@@ -170,6 +179,7 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
 export const FACTS: Record<FactKind, Rule> = {
   ...DISCOVERED,
   platform: { explain: ({ before, after }) => `the platform changed: ${before} → ${after}` },
+  processor: { isDigested: true, explain: () => "it compiles for the processor at hand, which has changed" },
   command: { explain: commandChange },
   response: { isDigested: true, explain: ({ name }) => `the response file ${name} changed` },
   names: { isDigested: true, explain: ({ name }) => `the folder ${name} holds other files` },

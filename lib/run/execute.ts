@@ -1,6 +1,6 @@
 // Runs a step that has to run: prepare, run, collect, record.
 import { discover } from "../decide/discovery.ts";
-import { lackingFilesOf, mayHaveWrittenMore } from "../decide/edge_facts.ts";
+import { lackingFilesOf, mayHaveReadMore, mayHaveWrittenMore } from "../decide/edge_facts.ts";
 import { whyOpaque } from "../decide/explain.ts";
 import { type Assessment, hasChangeInThePast } from "../decide/key.ts";
 import type { Findings } from "../decide/reads/findings.ts";
@@ -97,7 +97,11 @@ class Execution {
     const outputs = this.#outputs;
     const { findings } = this.#inquiry;
     const collected = await this.#collect(attempt, true);
-    if (node.edge && mayHaveWrittenMore(session.disk, node, attempt.observations[0])) collected.isUnrepeatable = true;
+    if (node.edge) {
+      const [observation] = attempt.observations;
+      collected.isUnrepeatable ||= mayHaveWrittenMore(session.disk, node, observation) ||
+        (!observation && mayHaveReadMore(session.disk, node, attempt.reads.keys()));
+    }
     const { entries, edited, isUnrepeatable } = collected;
     for (const path of edited.filter((path) => outputs.names(path) && !node.policy.incremental)) {
       session.warn(task, `${path} was there first, and the step builds on it. If it is generated, delete it once.`);

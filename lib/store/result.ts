@@ -4,6 +4,7 @@ import type { Stream } from "../process/executor.ts";
 /** The kinds of things in a key. */
 export type FactKind =
   | "platform"
+  | "processor"
   | "command"
   | "response"
   | "names"
@@ -37,6 +38,7 @@ export const DISCOVERED_KINDS = [
   "table",
   "database",
   "listing",
+  "headers",
   "state",
   "env",
   "observed",

@@ -1,18 +1,22 @@
 // Finds out what one try at a step reads, from every source that there is.
+import { textOf } from "../../decide/edge_facts.ts";
 import { findInstalled } from "../../decide/installed.ts";
 import type { Assessment } from "../../decide/key.ts";
 import { addDepfile } from "../../decide/reads/depfiles.ts";
 import { Findings } from "../../decide/reads/findings.ts";
 import { addInProcess } from "../../decide/reads/in_process.ts";
+import { searchOf } from "../../decide/reads/include_path.ts";
 import { addPrograms, sortTouched } from "../../decide/reads/observed.ts";
 import { commandIn, obstacleTo, whyLeftOut } from "../../decide/reads/observing.ts";
 import type { Subject } from "../../decide/reads/subject.ts";
 import { addObserved, addRecorded, forgetGlimpsesOfGo } from "../../decide/reads/touched.ts";
 import { discoveredNamesOf, summarize } from "../../decide/seal.ts";
+import { addDistantReads } from "../../decide/toolchain.ts";
 import type { Task } from "../../graph/task.ts";
 import { GUESSES } from "../../process/observe/protocol.ts";
 import { whyUnobservable } from "../../process/observe/support.ts";
 import type { Attempt } from "../../runners/attempt.ts";
+import { splitScript } from "../../shell/split.ts";
 import { fingerprintOf } from "../../store/fingerprint.ts";
 import type { Fact } from "../../store/result.ts";
 import type { Snapshot } from "../../store/states.ts";
@@ -82,6 +86,7 @@ export class Inquiry implements Subject {
     this.obstacle ??= unobserved;
     if (recording) addRecorded(touched, disk, recording);
     for (const observation of observations) addObserved(touched, disk, observation, edge?.sourceFolders());
+    if (edge && observations[0]) addDistantReads(touched, disk, observations[0]);
     for (const scratch of [edge?.depfile, edge?.responseFile]) if (scratch) touched.delete(scratch.path);
     if (observations.length > 0) forgetGlimpsesOfGo(touched, this.#command, observations[0]!.programs);
     if (recording) addInProcess(this, recording);
@@ -127,8 +132,12 @@ export class Inquiry implements Subject {
 
   /** Adds what a step that has succeeded says of itself, as in a depfile. */
   addReported({ reads }: Attempt): void {
-    const { world: { disk }, task: { node: { command } }, findings } = this;
+    const { world: { disk }, task: { node, node: { command } }, findings } = this;
     for (const [name, kind] of reads) findings.add({ kind, name });
+    if (node.edge && reads.size > 0) {
+      const words = splitScript(textOf(node), (name) => Deno.env.get(name)).flat();
+      findings.add({ kind: "headers", name: searchOf(disk, words, [...reads.keys()]) });
+    }
     const words = this.#namedFiles?.words;
     for (const file of command?.depfiles ?? NONE) {
       const guesses = () => [...new Set([file, ...this.declared, ...words?.paths ?? NONE].flatMap(ancestorsOf))];
