@@ -202,6 +202,64 @@ test("what git has checked out and staged counts, and its bookkeeping does not",
   await ignores(p, "touch -d 2020-01-01 a; git status");
 }, { needs: ["git"] });
 
+test("git's tags count, also in a worktree, whose results another worktree does not take", async (p) => {
+  job(p, "git describe --tags --always > out");
+  const commit = "git -c user.name=t -c user.email=t@example.com commit -qm m --allow-empty";
+  await p.shell(`git init -q; git add .; ${commit}`);
+  await follows(p, ["git tag v1"]);
+  await p.shell("git worktree add -q ../one; git worktree add -q ../two");
+  const describe = async (folder) => {
+    await p.run(`-C ../${folder}`, { env: { FLOW_REMOTE_CACHE: `file://${p.home}/shared` } });
+    return p.read(`../${folder}/out`).trim();
+  };
+  assertEquals(await describe("one"), "v1");
+  await p.shell(`cd ../one; ${commit}`);
+  includes(await describe("one"), "v1-1-g");
+  await p.shell("cd ../one; git tag v2");
+  assertEquals([await describe("one"), await describe("two")], ["v2", "v1"]);
+}, { needs: ["git"] });
+
+test("a buildfile in a part of a repository follows what its steps read in the rest", async (p) => {
+  p.build(ts`sh‹sh ../tools/job.sh›.outputs("out").alias("it");`, {
+    "tools/job.sh": "cat ../shared/* ../../beyond > out; ls .. > /dev/null; echo >> ../log; cat ../log",
+    "shared/a": "1",
+    "shared/tsconfig.json": "",
+    "shared/x.tsbuildinfo": "",
+    "../beyond": "",
+    "log": "",
+  });
+  await p.shell("mkdir .git app; mv buildfile.ts app; cp -R . ../second");
+  const env = { FLOW_REMOTE_CACHE: `file://${p.home}/shared` };
+  await p.runs(["it"], "-C app", { env });
+  assertEquals((await p.run("-C ../second/app", { env })).having("restored"), ["it"]);
+  for (const change of [{ "shared/a": "2" }, { "shared/b": "3" }, { "shared/x.tsbuildinfo": "4" }]) {
+    p.write(change);
+    await p.runs(["it"], "-C app");
+    await p.runs([], "-C app");
+  }
+  assertEquals(p.read("app/out"), "234");
+  p.write({ "../beyond": "x", "tools/other": "", log: "" });
+  await p.runs([], "-C app");
+  for (const text of ["echo 1 > out", "echo 2 > out"]) {
+    p.write({ "tools/job.sh": text });
+    await p.runs(["it"], "-C app", OFF);
+  }
+});
+
+test("a listing tells a link from a file", async (p) => {
+  job(p, "find d -type f > out", { "d/a": "", "d/b": "" });
+  await follows(p, ["rm d/a; ln -s b d/a"]);
+});
+
+test("a compiler that also links is followed to its libraries, which its depfile leaves out", async (p) => {
+  p.build(ts`sh‹cc -MMD -MF #{depfile("m.d")} m.c -Llib -lq -o #{output("out")}›.alias("it");`, {
+    "m.c": "int q(void); int main(void) { return q(); }",
+  });
+  const library = (n) => `echo 'int q(void) { return ${n}; }' | cc -xc -c - -o q.o; mkdir -p lib; ar rc lib/libq.a q.o`;
+  await p.shell(library(1));
+  await follows(p, [library(2)]);
+}, { needs: ["cc"] });
+
 test("a command that cannot be observed starts again, once, and its result is shared", async (p) => {
   const setUp = (project) => job(project, "echo >> ../tries; ./trace; cat in > out", { in: "" });
   p.write({ "../trace.c": "#include <sys/ptrace.h>\nint main() { return ptrace(PTRACE_TRACEME, 0, 0, 0); }" });

@@ -52,6 +52,11 @@ export function viewSince(world: World, task: Task, since: number, touched: Touc
   });
 }
 
+/** A listing tells what kind each entry is, and `find -type f` goes by that. */
+function labelOf({ name, isDirectory, isSymlink }: Entry): string {
+  return isDirectory ? `${name}/` : isSymlink ? `${name}/@` : name;
+}
+
 /** The project as one step is taken to see it. */
 export class View {
   #before: ReadonlySet<unknown> | undefined;
@@ -111,22 +116,20 @@ export class View {
     return [...new Set(products.map(({ node }) => node))].filter((node) => this.mayComeBefore(node));
   }
 
-  /** The names that count in a listing. A folder's has a closing slash. */
+  /** The names that count in a listing, each with its kind. */
   namesIn(listing: string): string[] {
     const folder = folderOf(listing);
-    return this.entriesOf(folder).flatMap(({ name, isDirectory }) => {
+    return this.entriesOf(folder).filter(({ name, isDirectory }) => {
       const path = childOf(folder, name);
-      const counts = this.shows(path, isDirectory) || this.takenMakersOf(listing, path).length > 0;
-      return !counts ? NONE : isDirectory ? `${name}/` : name;
-    });
+      return this.shows(path, isDirectory) || this.takenMakersOf(listing, path).length > 0;
+    }).map(labelOf);
   }
 
   /** Changes whenever `namesIn` does, but for an edit to a byproduct, and asks the records far less. */
   sketchOf(listing: string): string {
     const folder = folderOf(listing);
     return this.entriesOf(folder)
-      .map(({ name, isDirectory }) => isDirectory ? `${name}/${this.shows(childOf(folder, name), true)}` : name).join(
-        "/",
-      );
+      .map((entry) => labelOf(entry) + (entry.isDirectory ? this.shows(childOf(folder, entry.name), true) : ""))
+      .join("\0");
   }
 }

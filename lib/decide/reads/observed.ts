@@ -11,11 +11,9 @@ import type { World } from "../world.ts";
 import { databaseAt } from "./databases.ts";
 import type { Findings } from "./findings.ts";
 import { ALL, ifAllowed, listingName, type View, viewSince } from "./listing.ts";
+import { isInGit, tellsInGit } from "./repository.ts";
 import { isOutputOf, type Subject } from "./subject.ts";
 import { type Touched } from "./touched.ts";
-
-/** Of a repository, what is checked out and what is staged. The rest follows from these, or is one clone's own. */
-const TELLING_IN_GIT = /(?:^|\/)\.git\/(?:HEAD|index|packed-refs|refs\/.*)$/;
 
 /** What a step has done to files that are not its outputs. */
 export interface SideEffects {
@@ -49,7 +47,7 @@ class Sorter {
   #isIgnored(path: string, { isRead }: Access): boolean {
     const { disk, plan } = this.world;
     if (/(?:^|\/)\.flowcache(?:\/|$)/.test(path) || isExcluded(path, this.task.node.inputExcludes)) return true;
-    if (/(?:^|\/)\.git(?:\/|$)/.test(path)) return !TELLING_IN_GIT.test(path) || disk.stat(path)?.kind === "folder";
+    if (isInGit(path)) return !tellsInGit(path, disk.stat(path)?.kind);
     if (!isLitter(disk, path) || path.endsWith(".tsbuildinfo")) return false;
     return !isRead || !plan.producers.holding(path).some(({ node }) => node !== this.task.node);
   }
@@ -134,7 +132,7 @@ class Sorter {
       if (now?.kind === "file" && (isRead || isLookedUp)) findings.add({ kind: "state", name: path });
       if (wasOwn && before === "file" && (isRead || (isLookedUp && !isWritten))) effects.state.push(path);
     } else if (isWritten) {
-      if (!isRead || path.includes(".git/")) return;
+      if (!isRead || isInGit(path)) return;
       findings.add({ kind: "read", name: path, met: "any" });
       findings.hasEdited = true;
       if (now?.kind === "file") effects.foreign.push(path);

@@ -6,6 +6,9 @@ import { fingerprintOf } from "../../store/fingerprint.ts";
 import type { Fact } from "../../store/result.ts";
 import type { World } from "../world.ts";
 
+/** A compiler that links too leaves the libraries out of its depfile. */
+const FINDS_LIBRARIES = /\s'?-L/;
+
 /** The text of a command, from the facts of its key. */
 export function commandIn(facts: readonly Fact[]): string {
   return facts.find(([kind]) => kind === "command")?.[2] ?? "";
@@ -23,7 +26,8 @@ export function whyLeftOut(world: World, task: Task, command: string, hasUsersFi
   if (chosen === false) return node.command?.observe === false ? "it says .observe(false)" : "observing is off";
   if (node.command && !chosen && !(hasUsersFiles && !node.edge) && world.environment.observe === "auto") {
     // Of an edge, flow must also know what it writes.
-    if (node.edge ? node.edge.isPlain() : node.command.depfiles.length > 0) return "its depfile tells what it reads";
+    const isTold = node.edge ? node.edge.isPlain() : node.command.depfiles.length > 0 && !FINDS_LIBRARIES.test(command);
+    if (isTold) return "its depfile tells what it reads";
     if (!node.edge && node.command.template.argv && isPlainUtility(command)) return "it is a plain file utility";
   }
   if (node.command && world.executorOf(task).isRemote) return "it runs on a cluster";

@@ -3,6 +3,7 @@ import type { Disk } from "../../disk/disk.ts";
 import type { Access, Observation } from "../../process/observe/observation.ts";
 import { ancestorsOf, canonical, childOf, isOutside, isWithin, parentOf } from "../../util/paths.ts";
 import type { Writes } from "../../workspace/collect.ts";
+import { inRepository } from "./repository.ts";
 
 export type Touched = Map<string, Access>;
 
@@ -26,12 +27,15 @@ export function addRecorded(touched: Touched, { root }: Disk, { accesses }: Obse
   for (const [path, access] of accesses) add(touched, canonical(root, path), access);
 }
 
-/** Adds what a command has touched inside the root or `otherRoots`, and, under a link's name, where such a link has led it. */
+/**
+ * Adds what a command has touched inside the root or `otherRoots`, and, under a link's name, where such a link has led it.
+ * Without `otherRoots`, it adds what the command has only read in the rest of the repository.
+ */
 export function addObserved(
   touched: Touched,
   disk: Disk,
   { accesses }: Observation,
-  otherRoots: readonly string[] = [],
+  otherRoots?: readonly string[],
 ): void {
   const prefix = disk.root.replace(/\/?$/, "/");
   /** By the absolute path that each leads to. */
@@ -45,8 +49,13 @@ export function addObserved(
   let outside: [string, Access][] = [];
   for (const [path, access] of accesses) {
     if (path.startsWith(prefix) || path === disk.root) take(path.slice(prefix.length) || ".", access);
-    else if (otherRoots.some((root) => isWithin(path, root))) take(path, access);
-    else outside.push([path, access]);
+    else if (otherRoots?.some((root) => isWithin(path, root))) take(path, access);
+    else {
+      const name = otherRoots || access.write ? undefined : inRepository(disk.root, path);
+      // The folders on the way to the root are there in any case.
+      if (!name) outside.push([path, access]);
+      else if (access.isListed || !isWithin(disk.root, path)) take(name, access);
+    }
   }
   for (let followed = 0; followed < links.size;) {
     followed = links.size;

@@ -6,6 +6,7 @@ import { canonical, isOutside } from "../../util/paths.ts";
 import { holdsSecret } from "../../util/secrets.ts";
 import { findProgram, variableOf } from "../variables.ts";
 import { packageFilesOf, scriptsOf } from "./packages.ts";
+import { inRepository } from "./repository.ts";
 
 const ENTERING = new Set(["cd", "pushd", "-C", "--directory", "--prefix", "--cwd", "--dir", "-w", "--workspace"]);
 const SUBSTITUTION = /\$\(([^()]*)\)|`([^`]*)`/g;
@@ -24,7 +25,10 @@ export class Words {
   }
 
   #add(paths: readonly string[]): void {
-    for (const path of paths) if (!isOutside(path) && !this.isLeftOut(path)) this.paths.add(path);
+    for (const path of paths) {
+      const name = isOutside(path) ? inRepository(this.disk.root, path) : path;
+      if (name && !this.isLeftOut(name)) this.paths.add(name);
+    }
   }
 
   #pathsOf(word: string, folders: readonly string[]): string[] {

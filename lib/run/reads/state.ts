@@ -14,7 +14,7 @@ import type { StepState } from "../../store/states.ts";
 import { decode } from "../../util/bytes.ts";
 import { NONE } from "../../util/collections.ts";
 import { StepError } from "../../util/errors.ts";
-import { parentOf } from "../../util/paths.ts";
+import { isOutside, parentOf } from "../../util/paths.ts";
 import { changeNotes, notesOf } from "./notes.ts";
 
 /** The one account that is known to be no more than a cache, and so may be set aside while the step runs. */
@@ -69,7 +69,8 @@ export class StateCheck {
   #disposablesRead(): string[] {
     const { world: { cache, ids }, task, findings: { touched } } = this.subject;
     return [...touched.keys()].filter((path) =>
-      isDisposable(path) && this.#hasRead(path) && !/node_modules\/[^.]/.test(path) && !cache.ledger.get(path) &&
+      isDisposable(path) && this.#hasRead(path) && !isOutside(path) && !/node_modules\/[^.]/.test(path) &&
+      !cache.ledger.get(path) &&
       (cache.byproducts.get(path)?.step ?? ids.of(task)) === ids.of(task) &&
       (touched.get(path)!.write || touched.keys().some((other) => /\btsconfig[^/]*\.json$/.test(other)))
     );
