@@ -70,6 +70,20 @@ for (
   });
 }
 
+testBoth("a row that came twice hides neither a new row nor one that is gone", async (p) => {
+  p.build(load("links") + pages(), { "in.txt": "1a 2b" });
+  await p.run();
+  p.write({ "in.txt": "1a 1a 2b" });
+  await p.run();
+  for (const rows of ["1a 3c", "1a 1a 3c"]) {
+    p.write({ "in.txt": rows });
+    includes((await p.run("", { code: 1 })).err, "it cannot go on, since 1 of the 3 rows");
+  }
+  p.write({ "in.txt": "1a 2b 3c" });
+  await p.run();
+  assertEquals(p.read("calls"), "abc");
+});
+
 testBoth("added values outlive their table, and only a row that has changed is done again", async (p, db) => {
   p.build(
     ts`${

@@ -107,13 +107,19 @@ export class Kept {
     const { isIt, isSame } = await this.#conditions();
     const hasMark = (await catalog.columnsAmong(this.job.source, [this.job.recipe.mapping!.isDoneColumn!])).length > 0;
     const isMarked = hasMark ? `s.${mark} IS TRUE` : "FALSE";
-    const [{ done, rows, found, same, unmarked, under }] = await connection.query(
-      `SELECT (SELECT count(*) FROM ${copy}) AS done, (SELECT count(*) FROM ${source}) AS "rows", count(*) AS found,
+    // Ids may repeat on either side, so the size of the join does not tell how many rows are outside it.
+    const unmatched = (from: string, other: string, as: string) =>
+      `(SELECT count(*) FROM ${from} LEFT JOIN (SELECT *, 1 AS flow_match FROM ${other}) ${as} ON ${isIt}
+        WHERE ${as}.flow_match IS NULL)`;
+    const [{ done, gone, others, found, same, unmarked, under }] = await connection.query(
+      `SELECT (SELECT count(*) FROM ${copy}) AS done, ${unmatched(`${copy} k`, source!, "s")} AS gone,
+         ${unmatched(`${source} s`, copy!, "k")} AS others, count(*) AS found,
          count(*) FILTER (WHERE ${isSame}) AS same, count(*) FILTER (WHERE NOT (${isMarked})) AS unmarked,
          count(*) FILTER (WHERE ${isMarked} AND NOT (${isSame})) AS under
        FROM ${copy} k JOIN ${source} s ON ${isIt}`,
-    ) as [Record<"done" | "rows" | "found" | "same" | "unmarked" | "under", number>];
-    return { done, changed: Math.max(done, found) - same, changedUnderMark: under, unmarked, hasOthers: rows > found };
+    ) as [Record<"done" | "gone" | "others" | "found" | "same" | "unmarked" | "under", number>];
+    const changed = Math.min(done, gone + found - same);
+    return { done, changed, changedUnderMark: under, unmarked, hasOthers: others > 0 };
   }
 
   /** Marks the rows that are as they were, gives them back the values that the mapping had added, and drops the copy. */
