@@ -9,7 +9,7 @@ import { type Change, commandChange, fileChange, verbFor } from "./changes.ts";
 import { timeOf } from "./edge_facts.ts";
 import { countsByContent } from "./installed.ts";
 import { locateProgram } from "./programs.ts";
-import { identityOf } from "./reads/databases.ts";
+import { identityOf, isIdleCompanion } from "./reads/databases.ts";
 import { describeVariable, EVERY_VARIABLE } from "./reads/environment_reads.ts";
 import { explainMatches, matchesOf } from "./reads/include_path.ts";
 import { folderOf, View } from "./reads/listing.ts";
@@ -108,7 +108,7 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
     ...fileRule("a", String),
     explain: ({ name }) => `${name} (which it writes itself) was changed`,
     current: async (world, _task, name) =>
-      !world.disk.stat(name) || isByproduct(world.cache, name)
+      !world.disk.stat(name) || isByproduct(world.cache, name) || isIdleCompanion(world.disk, name)
         ? "own"
         : await world.cache.digests.contentOf(sight(world.disk, name)),
   },

@@ -4,6 +4,15 @@ import type { Touched } from "./touched.ts";
 
 const HEADER = "SQLite format 3\0";
 
+/**
+ * Whether a path is one of the two files that any connection keeps beside a database in WAL mode, and holds no data:
+ * the index of the log, or a log that is empty. They come and go with every reader.
+ */
+export function isIdleCompanion(disk: Disk, path: string): boolean {
+  if (!path.endsWith("-shm") && !path.endsWith("-wal")) return false;
+  return disk.follow(path.slice(0, -4))?.kind === "file" && (path.endsWith("-shm") || !disk.stat(path)?.size);
+}
+
 /** The database that a path is, or is the log or journal of, if the step has opened that for writing. */
 export function databaseAt(disk: Disk, path: string, touched: Touched): string | undefined {
   const main = path.replace(/-(?:wal|shm|journal)$/, "");

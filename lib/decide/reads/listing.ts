@@ -14,6 +14,7 @@ import { NONE } from "../../util/collections.ts";
 import { childOf, isWithin } from "../../util/paths.ts";
 import { isByproduct } from "../../workspace/byproducts.ts";
 import type { World } from "../world.ts";
+import { isIdleCompanion } from "./databases.ts";
 import type { Touched } from "./touched.ts";
 
 export const ALL = "*";
@@ -80,7 +81,7 @@ export class View {
     return ifAllowed(() => disk.list(folder), NONE).filter(({ name, isDirectory }) => {
       const path = childOf(folder, name);
       return name !== ".git" && name !== ".flowcache" && !isLitterEntry(disk, path, isDirectory) &&
-        !isExcluded(path, this.task.node.inputExcludes);
+        !isIdleCompanion(disk, path) && !isExcluded(path, this.task.node.inputExcludes);
     });
   }
 

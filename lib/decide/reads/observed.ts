@@ -8,7 +8,7 @@ import { remember } from "../../util/collections.ts";
 import { ancestorsOf, canonical, childOf, isOutside, parentOf } from "../../util/paths.ts";
 import { findProgram } from "../variables.ts";
 import type { World } from "../world.ts";
-import { databaseAt } from "./databases.ts";
+import { databaseAt, isIdleCompanion } from "./databases.ts";
 import type { Findings } from "./findings.ts";
 import { ALL, ifAllowed, listingName, type View, viewSince } from "./listing.ts";
 import { isInGit, tellsInGit } from "./repository.ts";
@@ -116,6 +116,11 @@ class Sorter {
     }
     const database = this.task.node.policy.writes && databaseAt(disk, path, this.touched);
     if (database) return findings.add({ kind: "database", name: database });
+    if (isIdleCompanion(disk, path)) {
+      // While another connection is open, its commits are in the log alone.
+      if (path.endsWith("-wal")) findings.add({ kind: "state", name: path });
+      return;
+    }
     const now = disk.stat(path);
     const noted = cache.byproducts.get(path);
     const wasOwn = noted?.step === this.#id && noted.stamp === stamp && before !== "absent";
