@@ -243,3 +243,12 @@ test("a function that takes a mark for a path is told to take its .path", async 
     includes((await p.flow("run", { code: 1 })).err, 'output("out/a") arrives as a record', ".path");
   }
 });
+
+test("a glob() that is meant for folders says that it gives none", async (p) => {
+  p.build(ts`sh‹echo #{glob(param("pattern"), "!packages/old")}›;`, { "packages/a/x": "", "packages/old/x": "" });
+  const warningsOf = async (pattern) => (await p.flow(`order pattern=${pattern}`)).err;
+  for (const pattern of ["packages/*", "packages", "packages/a/*/"]) includes(await warningsOf(pattern), "no folders");
+  for (const pattern of ["packages/**", "packages/*.c", "packages/o*", "*"]) {
+    assertEquals(await warningsOf(pattern), "");
+  }
+});

@@ -57,6 +57,17 @@ function warnOfOtherFolder({ recipe, dir }: Scope, patterns: readonly string[], 
   });
 }
 
+/** In a shell, such a pattern would give the folders. */
+function warnOfFolders(patterns: readonly string[], fromRoot: readonly string[], found: readonly string[]): void {
+  const below = () => findNow(fromRoot.map((text) => text[0] === "!" ? text : `${text}/**`));
+  const asksForFolders = patterns.some((text) => text[0] !== "!" && text.endsWith("/"));
+  if (!asksForFolders && (found.length > 0 || below().length === 0)) return;
+  warn({
+    problem: `${callOf(patterns)} gives only files, and no folders`,
+    advice: 'End the pattern in /** for the files in them, or write glob("packages/*/package.json").map(dirname).',
+  });
+}
+
 function callOf(patterns: readonly string[]): string {
   return `glob(${JSON.stringify(patterns).slice(1, -1)})`;
 }
@@ -79,6 +90,7 @@ export function glob(...patterns: string[]): string[] {
     noteLook(callOf(patterns), fromRoot, files);
     warnOfOtherFolder(scope, patterns, files);
     if (files.length === 0) warnOfMissingFolder(scope, patterns);
+    warnOfFolders(patterns, fromRoot, files);
     warnAtTopOfPart(
       callOf(patterns),
       (home) => findNow(startingIn(home, patterns)).some((path) => !files.includes(path)),
