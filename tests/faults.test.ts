@@ -139,6 +139,11 @@ test("retry tries again, up to its limit", async (p) => {
   includes((await p.run("times=5")).err, "trying again (3 of 6)");
 });
 
+test("a retry is told on the line of the failure, and a broken pipe is explained", async (p) => {
+  p.build(ts`sh‹yes | head -n 1›.retry(1);`);
+  includes((await p.run("", { code: 1 })).err, "status 141; trying again (2 of 2)\n", "sed -n 1,10p");
+});
+
 test("pools and cpus bound what runs at once, and nothing deadlocks at -j1", async (p) => {
   p.build(ts`for (const n of [1, 2, 3]) {
     sh‹mkdir pool; sleep 0.05; rmdir pool; : #{n}›.pool("db", 1);

@@ -227,7 +227,7 @@ export async function execute(session: Session, task: Task, assessment?: Assessm
         continue;
       }
       if (attempt === attempts || session.signal.aborted) throw error;
-      const message = `${messageOf(error)}; trying again (${attempt + 1} of ${attempts})`;
+      const message = messageOf(error).replace(/$/m, `; trying again (${attempt + 1} of ${attempts})`);
       session.emit({ type: "log", task, level: "warn", message });
     }
   }

@@ -32,6 +32,11 @@ export function tokenPrefixOf(root: string): string {
 
 let attempts = 0;
 
+/** 128 plus SIGPIPE. Under make only the end of a pipeline counts, so `| head` comes as a surprise. */
+const BROKEN_PIPE_STATUS = 141;
+const BROKEN_PIPE = "A program wrote to a pipe that was closed, and a failure anywhere in a pipeline counts. " +
+  "In the place of head, write sed -n 1,10p, which reads to the end.";
+
 /** Every clean-up runs, and the first error is the one that counts. */
 async function thenCleanUp<T>(work: () => T, cleanUps: (() => unknown)[]): Promise<Awaited<T>> {
   const errors: unknown[] = [];
@@ -150,7 +155,8 @@ export class Attempt {
     const wasKilled = [1, 2, 4, 6, 7, 8, 9, 11, 15].includes(code - 128);
     if (code === expect || (expect === "any" && !wasKilled)) return code;
     const instead = typeof expect === "number" && expect !== 0 ? `, not ${expect}` : "";
-    throw new StepError(`the command exited with status ${code}${instead}`, wasKilled);
+    const advice = code === BROKEN_PIPE_STATUS ? `\n${BROKEN_PIPE}` : "";
+    throw new StepError(`the command exited with status ${code}${instead}${advice}`, wasKilled);
   }
 
   valueOfCommand(code: number): CommandResult {
