@@ -63,7 +63,7 @@ export async function declarationsOf(): Promise<Record<string, string>> {
     ...Object.fromEntries(carried.map(({ name, text }) => [`${fileOf(name)}.d.ts`, text])),
     "flow-env.d.ts": [
       "// Types for your editor, from `flow init`. To update them, delete this file and run that again.\n",
-      "// deno-lint-ignore-file\n",
+      "// deno-lint-ignore-file\n// deno-fmt-ignore-file\n",
       ambient("flow", flow),
       ambient("flow/sql", sql),
       ...carried.map(({ name, text }) => ambient(`@std/${name}`, text)),

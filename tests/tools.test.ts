@@ -52,7 +52,7 @@ test("init writes a starter that runs and type-checks, and overwrites nothing", 
     "deno check buildfile.ts",
     `deno run -A ${ROOT}/node_modules/typescript/lib/tsc.js --noEmit --strict --target esnext --module esnext --moduleResolution bundler buildfile.ts`,
   ];
-  for (const command of editors) await p.shell(command);
+  for (const command of [...editors, "deno fmt --line-width=120 --check", "deno lint"]) await p.shell(command);
   p.edit("buildfile.ts", 'output("out/loud.txt")', "output(5)");
   for (const command of editors) includes(await p.shell(`! ${command} 2>&1`), "TS2345");
   includes((await p.flow("init")).out, "kept   buildfile.ts");
