@@ -207,3 +207,9 @@ test("common slips get their cure", async (p) => {
   includes((await p.flow("check")).err, "profiles.dev.parameters.regoin", "Did you mean region?");
   includes((await p.flow("delete")).err, "nothing to delete");
 });
+
+test("describe with both --json and --out writes the files, and prints JSON alone", async (p) => {
+  p.buildfile(TWO);
+  assertEquals(JSON.parse((await p.flow("describe first --json --out scripts")).out)[0].name, "build:first");
+  includes(p.read("scripts/build_first.command.sh"), "echo hi");
+});

@@ -82,7 +82,7 @@ function writeAll(invocation: Invocation, folder: string, descriptions: readonly
       write(`${description.name}.${stem}`, ending, script);
     }
   }
-  print(`wrote ${plural(taken.size, "file")} to ${folder}`);
+  print(`wrote ${plural(taken.size, "file")} to ${folder}`, invocation.flags.json ? "stderr" : "stdout");
 }
 
 export default function describe(invocation: Invocation): Promise<void> {
@@ -99,8 +99,9 @@ export default function describe(invocation: Invocation): Promise<void> {
       });
     }
     const { out, json } = invocation.flags;
-    if (out !== undefined) return writeAll(invocation, out, descriptions);
+    if (out !== undefined) writeAll(invocation, out, descriptions);
     if (json) return print(JSON.stringify(descriptions.map(({ lists, ...rest }) => ({ ...rest, ...lists })), null, 2));
+    if (out !== undefined) return;
     print(
       descriptions.flatMap((one) => [paint("bold", printable(one.name)), ...bodyOf(one).map((line) => `  ${line}`)]),
     );

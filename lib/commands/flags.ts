@@ -47,7 +47,7 @@ export const FLAGS = {
   stale: { help: "delete the outputs that no target declares any more" },
   all: { help: "delete the outputs of every target and variant" },
   yes: { short: "y", help: "do not ask before destroying what the cache cannot restore" },
-  out: { short: "o", value: "PATH", help: "write there, not to standard output" },
+  out: { short: "o", value: "PATH", help: "write the result to PATH" },
   format: { value: "NAME", choices: ["dot", "mermaid", "svg"], help: "dot, mermaid or svg" },
   "no-fold": { help: "draw every step, however many there are" },
 } as const satisfies Record<string, Flag>;
