@@ -128,12 +128,25 @@ Deno.test("the README leads to every page", () => {
   assertEquals(PAGES.slice(1).filter((path) => !linked.includes(path)), []);
 });
 
+/** The warnings that the manual explains, each as the phrases between its names. */
+const WARNINGS = Array.from(read("docs/why.md").split("\n## Warnings\n")[1].matchAll(/\*\*`(.*?)`\*\*/g))
+  .map(([, message]) => message.split(/ ?\b[A-Z]{3,}\b ?/));
+
 Deno.test("the warnings that the manual explains are flow's own words", () => {
   const code = SOURCES.map(read).join("\n");
-  const phrases = Array.from(read("docs/why.md").matchAll(/\*\*`(.*?)`\*\*/g), ([, message]) => message)
-    .flatMap((message) => message.split(/ ?\b[A-Z]{3,}\b ?/));
-  assert(phrases.length > 50);
-  assertEquals(phrases.filter((phrase) => !code.includes(phrase)), []);
+  assert(WARNINGS.length > 50);
+  assertEquals(WARNINGS.flat().filter((phrase) => !code.includes(phrase)), []);
+});
+
+Deno.test("the manual explains each warning whose words stand where it is given", () => {
+  const given = /(?:\b(?:warn|warningLine)\(\s*(?:\w+,\s*)?|\bproblem:\s*)([`"].*)/g;
+  const messages = SOURCES.map(read).filter((code) => /\bwarn/.test(code))
+    .flatMap((code) => Array.from(code.matchAll(given), ([, message]) => message))
+    .filter((message) => !/^`(?:\S+ )?\$\{(?:problem|advice)\b/.test(message))
+    .filter((message) => /(?:\b[a-z]+ ){3}/.test(message.replace(/\$\{.*?\}/g, "…")));
+  assert(messages.length > 40);
+  const isExplained = (message) => WARNINGS.some((phrases) => phrases.every((phrase) => message.includes(phrase)));
+  assertEquals(messages.filter((message) => !isExplained(message)), []);
 });
 
 Deno.test("the source files that the architecture names are there", () => {
