@@ -213,3 +213,9 @@ test("describe with both --json and --out writes the files, and prints JSON alon
   assertEquals(JSON.parse((await p.flow("describe first --json --out scripts")).out)[0].name, "build:first");
   includes(p.read("scripts/build_first.command.sh"), "echo hi");
 });
+
+test("-v is not taken for a build that has succeeded", async (p) => {
+  p.buildfile(TWO);
+  for (const line of ["run -v", "-C . -v"]) await p.refuses(line, "-v prints flow's version", "use -d");
+  for (const line of ["-v", "run --version"]) includes((await p.flow(line)).out, "flow 0.");
+});

@@ -27,13 +27,22 @@ function checkUsage(name: string, info: CommandInfo, { flags, operands, paramete
   }
 }
 
+/** To ninja and many others -v means verbose, and a build that was asked for must not seem to have succeeded. */
+function printVersion({ command, flags }: Invocation, args: readonly string[]): void {
+  const asksForMore = command || Object.keys(flags).some((name) => !["version", "color", "no-color"].includes(name));
+  if (asksForMore && !args.includes("--version")) {
+    throw new FlowError("-v prints flow's version, and does nothing else\nTo see the commands as they run, use -d.");
+  }
+  print(`flow ${manifest.version}`);
+}
+
 async function dispatch(args: readonly string[]): Promise<number | void> {
   // What the completion scripts call, with a command line that is not finished.
   if (args[0] === "--complete") return await (await import("./complete.ts")).complete(args.slice(1));
   const invocation = readInvocation(args);
   const { command = "run", flags } = invocation;
   if (flags.color || flags["no-color"]) setColor(!flags["no-color"]);
-  if (flags.version) return print(`flow ${manifest.version}`);
+  if (flags.version) return printVersion(invocation, args);
   const info = commandNamed(command);
   if (!info) throw await (await import("./unknown.ts")).unknownCommand(invocation);
   if (flags.help) {
