@@ -269,6 +269,49 @@ test("an edge that writes more than it declares is never restored, and its stamp
   }
 });
 
+test("an output that a later edge writes, as in an ExternalProject, is not taken for an edit", async (p) => {
+  ninja(
+    p,
+    `build built lib: run ../src/in
+  do = cat .ninja_log > /dev/null; cp ../src/in inner && touch built
+  restat = 1
+build installed: run built
+  do = cp inner lib && touch installed`,
+  );
+  for (const text of ["1", "2", "3"]) {
+    p.write({ "../src/in": text });
+    for (const _ of [1, 2]) lacks((await p.run()).err, "warning");
+    await p.runs([]);
+    assertEquals([p.read("lib"), p.has(".flowcache/saved")], [text, false]);
+  }
+}, OBSERVED);
+
+for (const [first, settles] of [["touch built", true], ["touch built; echo 0 > lib", false]]) {
+  test(`what a later edge has written is not undone by a restore of: ${first}`, async (p) => {
+    ninja(
+      p,
+      `build built lib: run\n  do = ${first}\n  restat = 1
+build installed: run built\n  do = cat ../src/in > lib && touch installed`,
+    );
+    for (const text of ["1", "2", "1"]) {
+      p.write({ "../src/in": text });
+      for (const _ of [1, 2]) {
+        await p.run();
+        assertEquals(p.read("lib"), text);
+      }
+      if (settles) await p.runs([]);
+    }
+  }, OBSERVED);
+}
+
+test("audit names what the generator has left out, and not what a depfile covers", async (p) => {
+  const [text, sources] = program('"n.h"');
+  ninja(p, `${text}\nbuild b: run ../src/a.c\n  do = cat ../src/n.h > b`, { ...sources, "n.h": "#define N 1\n" });
+  const { out } = await p.flow("audit -s", { code: 1 });
+  includes(out, "src/n.h, which it does not declare", "have the generator", "3 commands: 1 with undeclared files");
+  lacks(out, "a.o.d", ".inputs");
+}, OBSERVED);
+
 test("a source that an edge reads without saying so counts too", async (p) => {
   ninja(p, "build a: run ../src/in\n  do = cat ../src/in ../src/helper > a", { in: "1", helper: "h" });
   await p.run();

@@ -19,7 +19,17 @@ function lineToAdd(method: "input" | "output", paths: readonly string[]): string
   return paths.length > 0 ? [`  add ${paint("cyan", `.${method}s(${words.join(", ")})`)}`] : [];
 }
 
-function linesFor({ task, reads, writes, rewrites, takes }: Findings): string[] {
+function adviceFor({ task, reads, writes, rewrites, takes }: Findings): string[] {
+  if (task.node.edge) return ["  have the generator declare them"];
+  return [
+    ...rewrites.length > 0 ? [`  add ${paint("cyan", ".always()")}`] : [],
+    ...lineToAdd("input", [...reads, ...takes.map(({ path }) => path)]),
+    ...lineToAdd("output", writes),
+  ];
+}
+
+function linesFor(findings: Findings): string[] {
+  const { task, reads, writes, rewrites, takes } = findings;
   return [
     `${paint("bold", printable(task.name))}  ${placeOf(task.node.site)}`,
     ...reads.map((path) => `  reads ${printable(path)}, which it does not declare`),
@@ -30,9 +40,7 @@ function linesFor({ task, reads, writes, rewrites, takes }: Findings): string[] 
     ),
     ...writes.map((path) => `  writes ${printable(path)}, which it does not declare`),
     ...rewrites.map((path) => `  changes ${printable(path)} in place`),
-    ...rewrites.length > 0 ? [`  add ${paint("cyan", ".always()")}`] : [],
-    ...lineToAdd("input", [...reads, ...takes.map(({ path }) => path)]),
-    ...lineToAdd("output", writes),
+    ...adviceFor(findings),
   ];
 }
 

@@ -127,9 +127,12 @@ export async function discover(world: World, task: Task, assessment: Assessment,
     if (mayHaveChanged(world, path, loadedAt, evidence)) return `${path} changed after it was imported`;
   }
   for (const path of collected.existing) await add("existing", path);
-  // If ninja runs such an edge, its other files may change while its outputs come out the same.
-  for (const { path, kind } of task.node.edge && collected.isUnrepeatable ? collected.entries : []) {
-    if (kind === "file") await add("time", path);
+  if (task.node.edge && collected.isUnrepeatable) {
+    // If ninja runs such an edge, its other files may change while its outputs come out the same. One that it has left
+    // alone tells less, since a later edge may write that each time.
+    const files = collected.entries.filter(({ kind }) => kind === "file").map(({ path }) => path);
+    const written = files.filter((path) => findings.touched.get(path)?.write);
+    for (const path of written.length > 0 ? written : files) await add("time", path);
   }
   for (const fact of world.settings.tablesUsedBy(task)) facts.push(["table", ...fact]);
   for (const name of world.settings.namesReadBy(task)) await add("setting", name);

@@ -1,16 +1,22 @@
 // What a command from a build.ninja depends on, where that is more than the contents of its files.
 import type { Disk } from "../disk/disk.ts";
 import { isLitter } from "../disk/litter.ts";
-import type { Node } from "../graph/node.ts";
-import type { Task } from "../graph/task.ts";
+import type { EdgeTerms, Node } from "../graph/node.ts";
+import { declaredBefore, type Task } from "../graph/task.ts";
 import type { Observation } from "../process/observe/observation.ts";
 import type { Fact } from "../store/result.ts";
 import { absolute, canonical, childOf, isWithin, parentOf } from "../util/paths.ts";
+import { type Touched, writesIn } from "./reads/touched.ts";
 import { addToolchainFacts, embedsFiles } from "./toolchain.ts";
 import type { World } from "./world.ts";
 
 export function timeOf(disk: Disk, path: string): string {
   return String(disk.follow(path)?.mtime ?? "missing");
+}
+
+/** Whether a file only serves the running of a command: its depfile, its response file, or the logs of a ninja. */
+export function isBookkeeping({ depfile, responseFile }: EdgeTerms, path: string): boolean {
+  return path === depfile?.path || path === responseFile?.path || /(?:^|\/)\.ninja_(?:log|deps)$/.test(path);
 }
 
 /** The declared files that are not there. While there is one, no result of the step is recorded. */
@@ -31,6 +37,21 @@ export function mayHaveWrittenMore(disk: Disk, { edge, outputs }: Node, observat
     // A temporary file has come and gone.
     return (disk.stat(path) !== undefined || before !== "absent") && !isLitter(disk, path);
   });
+}
+
+/** Whether an output is there that the edge has not even looked at, and that so is another's work. */
+export function hasForeignOutput(disk: Disk, { outputs }: Node, observation: Observation): boolean {
+  const writes = writesIn(disk, observation);
+  return outputs.some(({ path }) => disk.stat(path)?.kind === "file" && !writes.wasSeen(path));
+}
+
+/** The outputs of earlier edges that an edge has written. It must run again if one of those is put back. */
+export function rewrittenBy({ plan }: World, task: Task, touched: Touched): string[] {
+  const isOfEarlier = (path: string) =>
+    plan.producers.holding(path).some(({ spec, node }) =>
+      spec.path === path && node !== task.node && declaredBefore(task).has(plan.taskOf(node)!)
+    );
+  return [...touched].filter(([path, { write }]) => write && isOfEarlier(path)).map(([path]) => path);
 }
 
 /** Whether a compile that was not observed may have read more than the files in its depfile. */

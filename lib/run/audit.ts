@@ -1,13 +1,14 @@
 // Compares what a command was observed to do with what its step declares.
+import { isBookkeeping } from "../decide/edge_facts.ts";
 import { ingredientsOf } from "../decide/ingredients.ts";
 import { laterProgramsOf } from "../decide/programs.ts";
-import { namesInDepfiles } from "../decide/reads/depfiles.ts";
+import { namesInDepfile, namesInDepfiles } from "../decide/reads/depfiles.ts";
 import { isOutputOf } from "../decide/reads/subject.ts";
 import { isLitter } from "../disk/litter.ts";
 import type { Node } from "../graph/node.ts";
 import { declaredBefore, type Task } from "../graph/task.ts";
 import type { Access, Observation } from "../process/observe/observation.ts";
-import { canonical, isOutside } from "../util/paths.ts";
+import { canonical, isOutside, isWithin } from "../util/paths.ts";
 import type { Session } from "./session.ts";
 
 /** What a command has done that its step does not declare. */
@@ -26,6 +27,11 @@ function isProjectFile({ disk }: Session, path: string): boolean {
   return !isOutside(path) && !/(^|\/)(\.git|\.flowcache|node_modules)(\/|$)/.test(path) && !isLitter(disk, path);
 }
 
+/** The sources of a build.ninja lie outside its root. */
+function isAmongSources({ edge }: Node, path: string): boolean {
+  return !!edge && !path.includes("/.git/") && edge.sourceFolders().some((folder) => isWithin(path, folder));
+}
+
 /** The files that the key covers, both as declared and as the system reports them, with links resolved. */
 function coveredBy(session: Session, task: Task): { declared: Set<string>; discovered: Set<string> } {
   const { root } = session.disk;
@@ -38,7 +44,8 @@ function coveredBy(session: Session, task: Task): { declared: Set<string>; disco
   const { inputs, tools } = ingredientsOf(session, task, true);
   let discovered: string[] = [];
   try {
-    discovered = namesInDepfiles(session.disk, task.node);
+    const { depfile } = task.node.edge ?? {};
+    discovered = depfile ? namesInDepfile(session.disk, depfile.path) : namesInDepfiles(session.disk, task.node);
   } catch {
     // The step has failed, and that is reported.
   }
@@ -57,7 +64,9 @@ export function auditStep(session: Session, task: Task, { accesses }: Observatio
       ["file", "link"].includes(disk.stat(path)?.kind ?? "")
     ).sort();
   const producerOf = (path: string): Node | undefined => plan.producers.holding(path)[0]?.node;
-  const isOwn = (path: string) => isOutputOf(session, task, path);
+  const { edge } = task.node;
+  const isOwn = (path: string) => isOutputOf(session, task, path) || (edge && isBookkeeping(edge, path));
+  const isSource = (path: string) => isProjectFile(session, path) || isAmongSources(task.node, path);
   const { declared, discovered } = coveredBy(session, task);
   // An edge that only an earlier depfile has revealed is not there in a fresh checkout.
   let before: ReadonlySet<unknown> | undefined;
@@ -79,7 +88,7 @@ export function auditStep(session: Session, task: Task, { accesses }: Observatio
     const isInKey = discovered.has(path) || !task.node.isCached;
     if (producer && !(isInKey && comesFirst(producer))) {
       findings.takes.push({ path, from: producer.name, hasEdge: comesFirst(producer) });
-    } else if (!isInKey && isProjectFile(session, path) && !written.includes(path)) findings.reads.push(path);
+    } else if (!isInKey && isSource(path) && !written.includes(path)) findings.reads.push(path);
   }
   return findings;
 }

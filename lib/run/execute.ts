@@ -1,6 +1,12 @@
 // Runs a step that has to run: prepare, run, collect, record.
 import { discover } from "../decide/discovery.ts";
-import { lackingFilesOf, mayHaveReadMore, mayHaveWrittenMore } from "../decide/edge_facts.ts";
+import {
+  hasForeignOutput,
+  lackingFilesOf,
+  mayHaveReadMore,
+  mayHaveWrittenMore,
+  rewrittenBy,
+} from "../decide/edge_facts.ts";
 import { whyOpaque } from "../decide/explain.ts";
 import { type Assessment, hasChangeInThePast } from "../decide/key.ts";
 import type { Findings } from "../decide/reads/findings.ts";
@@ -17,7 +23,7 @@ import { claimByproducts } from "../workspace/byproducts.ts";
 import { Clearing } from "../workspace/clearing.ts";
 import { changedFrom, collect, type Collected } from "../workspace/collect.ts";
 import type { Outputs } from "../workspace/outputs.ts";
-import { clearFor, makeFolders, snapshotOf } from "../workspace/prepare.ts";
+import { adoptRewritten, clearFor, makeFolders, snapshotOf } from "../workspace/prepare.ts";
 import { noteUnrecorded } from "../workspace/recover.ts";
 import { checkOutputs } from "./check_outputs.ts";
 import { Inquiry, StartAgain } from "./reads/inquiry.ts";
@@ -100,7 +106,12 @@ class Execution {
     if (node.edge) {
       const [observation] = attempt.observations;
       collected.isUnrepeatable ||= mayHaveWrittenMore(session.disk, node, observation) ||
-        (!observation && mayHaveReadMore(session.disk, node, attempt.reads.keys()));
+        (observation
+          ? hasForeignOutput(session.disk, node, observation)
+          : mayHaveReadMore(session.disk, node, attempt.reads.keys()));
+      const rewritten = rewrittenBy(session, task, findings.touched);
+      await adoptRewritten(outputs, rewritten);
+      for (const name of rewritten) findings.add({ kind: "time", name });
     }
     const { entries, edited, isUnrepeatable } = collected;
     for (const path of edited.filter((path) => outputs.names(path) && !node.policy.incremental)) {

@@ -35,6 +35,15 @@ export async function adoptLogged({ cache, disk, specs, maker: { edge }, id: ste
   }
 }
 
+/** Where one edge has written another's output, as CMake's ExternalProject has them do, that is no edit of the user's. */
+export async function adoptRewritten({ cache, disk }: Outputs, paths: readonly string[]): Promise<void> {
+  for (const path of paths) {
+    const [stat, written] = [disk.stat(path), cache.ledger.get(path)];
+    if (stat?.kind !== "file" || !written) continue;
+    cache.ledger.set(path, { ...written, entry: await storeFile(cache, path, stat, false) });
+  }
+}
+
 /** With `copies`, the user's files are hashed and copied, so that it can be told afterwards what the step did to them. */
 export async function snapshotOf(outputs: Outputs, copies: boolean): Promise<Snapshot> {
   const { cache, disk } = outputs;

@@ -1,5 +1,5 @@
 // Finds out what one try at a step reads, from every source that there is.
-import { textOf } from "../../decide/edge_facts.ts";
+import { isBookkeeping, textOf } from "../../decide/edge_facts.ts";
 import { findInstalled } from "../../decide/installed.ts";
 import type { Assessment } from "../../decide/key.ts";
 import { addDepfile } from "../../decide/reads/depfiles.ts";
@@ -87,7 +87,7 @@ export class Inquiry implements Subject {
     if (recording) addRecorded(touched, disk, recording);
     for (const observation of observations) addObserved(touched, disk, observation, edge?.sourceFolders());
     if (edge && observations[0]) addDistantReads(touched, disk, observations[0]);
-    for (const scratch of [edge?.depfile, edge?.responseFile]) if (scratch) touched.delete(scratch.path);
+    if (edge) { for (const path of touched.keys()) if (isBookkeeping(edge, path)) touched.delete(path); }
     if (observations.length > 0) forgetGlimpsesOfGo(touched, this.#command, observations[0]!.programs);
     if (recording) addInProcess(this, recording);
     const effects = sortTouched(this);
