@@ -35,16 +35,19 @@ function linkedInputsOf({ disk }: World, { node }: Task): readonly string[] {
   return linked ?? NONE;
 }
 
+/** The steps that write what a step's inputs link to. */
+export function linkedProducersOf(world: World, task: Task): readonly Task[] {
+  const linked = linkedInputsOf(world, task);
+  return linked.length === 0 ? NONE : linked.flatMap((path) => producersOf(world, task, path));
+}
+
 /** The steps that write what a step's inputs link to, or what it read when it last ran. */
 export function learnedProducersOf(world: World, task: Task): readonly Task[] {
   try {
     const discovered = discoveredNamesOf(world, task);
-    const linked = linkedInputsOf(world, task);
-    if (linked.length + discovered.length === 0) return NONE;
-    return [
-      ...linked.flatMap((path) => producersOf(world, task, path)),
-      ...discovered.flatMap(([kind, name]) => makersOf(world, task, kind, name)),
-    ];
+    const linked = linkedProducersOf(world, task);
+    if (discovered.length === 0) return linked;
+    return [...linked, ...discovered.flatMap(([kind, name]) => makersOf(world, task, kind, name))];
   } catch {
     return NONE; // The step meets the same fault in its turn, and reports it.
   }

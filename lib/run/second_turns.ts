@@ -1,6 +1,6 @@
 // Finds the steps whose turn came too early, so that the same run can give them another.
 import { DISCOVERED } from "../decide/facts.ts";
-import { makersOf } from "../decide/learned_edges.ts";
+import { linkedProducersOf, makersOf } from "../decide/learned_edges.ts";
 import { addLearnedEdges } from "../graph/plan.ts";
 import { closure, declaredBefore, predecessorsOf, type Task } from "../graph/task.ts";
 import { NONE, remember } from "../util/collections.ts";
@@ -21,11 +21,13 @@ export class SecondTurns {
     const { session, scheduler } = this;
     const late = new Set<Task>();
     let before: ReadonlySet<unknown> | undefined;
+    let linked: readonly Task[] | undefined;
     for (const { kind, name, isGlimpse, isLoaded } of findings.all) {
       for (const producer of isLoaded ? NONE : makersOf(session, task, kind, name)) {
         const path = DISCOVERED[kind].pathOf(session.disk.root, name)!;
         if (task.needs.includes(producer) || (before ??= declaredBefore(task)).has(producer)) continue;
-        const isLink = session.disk.resolve(path) !== path && task.learned.includes(producer);
+        const isLink = task.learned.includes(producer) &&
+          (session.disk.resolve(path) !== path || (linked ??= linkedProducersOf(session, task)).includes(producer));
         // Tools look at much that they do not need, and no line could declare a look at a later step's output.
         const isNeeded = hasFailed || (kind !== "listing" && !isGlimpse);
         if (!isLink && isNeeded && (!isGlimpse || !declaredBefore(producer).has(task))) {

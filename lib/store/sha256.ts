@@ -4,9 +4,9 @@ import { encode } from "../util/bytes.ts";
 
 type NodeCrypto = typeof import("node:crypto");
 
-/** Up to this size, the call into the runtime costs more than hashing in JavaScript. */
-const SHORT_BYTES = 512;
-/** Web Crypto is there at once but slow per call. Past this many calls, loading node:crypto pays for itself. */
+/** Up to this size, hashing in JavaScript costs less than a call of Web Crypto, and up to the next, of node:crypto. */
+const [SHORT_BYTES, ONE_BLOCK_BYTES] = [512, 55];
+/** Those two are there at once, but slow. Past this many calls, loading node:crypto pays for itself. */
 const CALLS_BEFORE_LOADING = 200;
 const CHUNK_BYTES = 4 * 1024 * 1024;
 
@@ -18,9 +18,11 @@ function nodeCrypto(): NodeCrypto {
 }
 
 export async function sha256(data: string | Uint8Array<ArrayBuffer>): Promise<string> {
-  if (data.length <= SHORT_BYTES) return inScript(typeof data === "string" ? encode(data) : data).toHex();
-  if (loaded || ++calls > CALLS_BEFORE_LOADING) return nodeCrypto().hash("sha256", data);
+  if (data.length > ONE_BLOCK_BYTES && (loaded || ++calls > CALLS_BEFORE_LOADING)) {
+    return nodeCrypto().hash("sha256", data);
+  }
   const bytes = typeof data === "string" ? encode(data) : data;
+  if (data.length <= SHORT_BYTES) return inScript(bytes).toHex();
   return new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).toHex();
 }
 

@@ -28,7 +28,9 @@ export function whyLeftOut(world: World, task: Task, command: string, hasUsersFi
     // Of an edge, flow must also know what it writes.
     const isTold = node.edge ? node.edge.isPlain() : node.command.depfiles.length > 0 && !FINDS_LIBRARIES.test(command);
     if (isTold) return "its depfile tells what it reads";
-    if (!node.edge && node.command.template.argv && isPlainUtility(command)) return "it is a plain file utility";
+    // Without outputs, nothing tells which of its words it writes.
+    const isPlain = !node.edge && node.outputs.length > 0 && node.command.template.argv && isPlainUtility(command);
+    if (isPlain) return "it is a plain file utility";
   }
   if (node.command && world.executorOf(task).isRemote) return "it runs on a cluster";
   return node.command && whyUnobservable();
