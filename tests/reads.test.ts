@@ -355,6 +355,20 @@ test("flow.yaml, FLOW_OBSERVE and .observe() choose, and a result that lacks obs
   await p.refuses("run", 'flow.yaml: observe must be auto, all or off, not "yes"');
 });
 
+test("a utility goes unobserved only while its words tell all that it reads", async (p) => {
+  p.build(
+    ts`sh‹cat a #{"it's b"} > #{output("named")}›; sh‹cat d/* > #{output("globbed")}›;
+    sh‹cat $(cat list) > #{output("listed")}›; sh‹cat a > #{output("chained")}; ls d >> chained›;`,
+    { a: "1", "it's b": "2", "d/x": "3", list: "d/x" },
+  );
+  await p.run();
+  const steps = JSON.parse((await p.flow("describe --json")).out);
+  assertEquals(steps.filter(({ unobserved }) => unobserved.length > 0).map(({ name }) => name), ["build:named"]);
+  p.write({ "it's b": "4", "d/x": "5", "d/y": "6" });
+  await p.run();
+  assertEquals(["named", "globbed", "listed", "chained"].map((path) => p.read(path)), ["14", "56", "5", "1x\ny\n"]);
+});
+
 test("what the buildfile, its builders and a function step read counts, through Deno and node", async (p) => {
   p.buildfile(
     `import { readdirSync, readFileSync } from "node:fs";

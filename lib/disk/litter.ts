@@ -1,4 +1,4 @@
-// Files that editors and tools leave lying about, and that no step's result rests on. docs/cache.md has the same list.
+// Files that editors and tools leave lying about, and that no step's result rests on. docs/reads.md has the same list.
 import { ancestorsOf } from "../util/paths.ts";
 import type { Disk } from "./disk.ts";
 

@@ -29,7 +29,7 @@ export function whyLeftOut(world: World, task: Task, command: string, hasUsersFi
     const isTold = node.edge ? node.edge.isPlain() : node.command.depfiles.length > 0 && !FINDS_LIBRARIES.test(command);
     if (isTold) return "its depfile tells what it reads";
     // Without outputs, nothing tells which of its words it writes.
-    const isPlain = !node.edge && node.outputs.length > 0 && node.command.template.argv && isPlainUtility(command);
+    const isPlain = !node.edge && node.outputs.length > 0 && isPlainUtility(command, !node.command.template.argv);
     if (isPlain) return "it is a plain file utility";
   }
   if (node.command && world.executorOf(task).isRemote) return "it runs on a cluster";
