@@ -398,6 +398,52 @@ test("a command inside a function step is observed, and scratch files between th
   assertEquals(p.read("out"), "2");
 });
 
+test("a function step follows fetch of a file, JSON that it requires, and a database that it queries", async (p) => {
+  p.buildfile(
+    `import { createRequire } from "node:module";
+    import { DatabaseSync } from "node:sqlite";
+    const take = createRequire(import.meta.url);
+    const count = (...args) => { using db = new DatabaseSync(...args); return db.prepare("SELECT count(*) n FROM t").get().n; };
+    const work = step("it", async () => {
+      const text = await (await fetch(import.meta.resolve("./a"))).text();
+      using log = new DatabaseSync("log.db");
+      log.exec("CREATE TABLE IF NOT EXISTS t (n); INSERT INTO t VALUES (1)");
+      Deno.writeTextFileSync("out", [text, take("./b.json"), count("c.db"), count("d.db", { readOnly: true })].join());
+    });
+    export const build = graph(() => work().outputs("out").alias("it"));`,
+    { a: "0", "b.json": "0" },
+  );
+  const insert = (name) =>
+    `python3 -c 'import sqlite3; sqlite3.connect("${name}").executescript("CREATE TABLE IF NOT EXISTS t (n); INSERT INTO t VALUES (1)")'`;
+  await p.shell(`${insert("c.db")}; ${insert("d.db")}`);
+  await follows(p, [{ a: "1" }, { "b.json": "1" }, insert("c.db"), insert("d.db")]);
+  assertEquals(p.read("out"), "1,1,2,2");
+  await ignores(p, insert("log.db"));
+}, { needs: ["python3"] });
+
+test("a function step that starts a program itself and declares no input is told what to write", async (p) => {
+  p.buildfile(
+    ts`import { exec, execSync } from "node:child_process";
+    import { promisify } from "node:util";
+    const ways = {
+      deno: () => new Deno.Command("true").output(),
+      sync: () => execSync("true"),
+      promised: async () => (await promisify(exec)("echo x")).stdout.trim(),
+      seen: (ctx) => sh‹true›.execute(ctx),
+    };
+    const work = step("work", async (ctx, way) => void await ways[way](ctx));
+    export const build = graph(() => {
+      for (const way in ways) work(way).cache().alias(way);
+      work("deno").inputs("a").alias("declared");
+    });`,
+    { a: "" },
+  );
+  for (const way of ["deno", "sync", "promised"]) {
+    includes((await p.run(`build:${way}`)).err, `build:${way}: it starts a program itself`, ".execute(ctx)");
+  }
+  lacks((await p.run("build:seen build:declared")).all, "warn");
+});
+
 test("the modules of a Worker count, and a module that a step rewrites is reported", async (p) => {
   p.buildfile(
     ts`import data from "./data.json" with { type: "json" };

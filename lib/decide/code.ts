@@ -6,6 +6,7 @@ import { hasConfigNear } from "../imports/find_config.ts";
 import { asUrl } from "../imports/import_map.ts";
 import { loading, REMOTE, type Resolver, resolverFor } from "../imports/resolver.ts";
 import { CODE_FILE, Scan } from "../imports/scan.ts";
+import { onCall } from "../process/observe/wrappers.ts";
 import type { Fact } from "../store/result.ts";
 import { sha256 } from "../store/sha256.ts";
 import { isOwnCode } from "../util/places.ts";
@@ -31,10 +32,15 @@ async function followLoads(): Promise<Map<string, number>> {
   const session = new (await import("node:inspector")).Session();
   const urls = new Map<string, number>();
   session.connect();
-  session.on("Debugger.scriptParsed", ({ params: { url } }) => {
+  const note = (url: string) => {
     const isLocal = url.startsWith("file:") && !url.includes("/node_modules/") && !isOwnCode(url);
     if (isLocal && url !== Deno.mainModule) urls.set(url.replace(/[?#].*/, ""), Date.now());
-  });
+  };
+  session.on("Debugger.scriptParsed", ({ params: { url } }) => note(url));
+  // JSON that is required never comes to V8 as a script.
+  const { cache, extensions } = process.getBuiltinModule("node:module").createRequire("/");
+  for (const path of Object.keys(cache)) if (path.endsWith(".json")) note(toFileUrl(path).href);
+  onCall(extensions, ".json", ([, path]) => note(toFileUrl(path as string).href));
   await new Promise((resolve) => session.post("Debugger.enable", resolve));
   await new Promise((resolve) => session.post("Debugger.setSkipAllPauses", { skip: true }, resolve));
   return urls;

@@ -60,9 +60,14 @@ function mayMeetAnotherFlow(scan: Scan): boolean {
   return scan.addDependencies().seesFlow;
 }
 
-function mayUseNode({ packages, hasComputedImport, sources }: Scan): boolean {
-  return packages.size > 0 || hasComputedImport ||
-    sources.values().some((text) => /["'`](?:node:)?fs(?:\/promises)?["'`]/.test(text));
+/** Follows those of Node's modules that the code may come to use. */
+function recordNode({ packages, hasComputedImport, sources }: Scan): void {
+  const isNamed = (name: string) =>
+    sources.values().some((text) => new RegExp(`["'\`](?:node:)?${name}["'\`/]`).test(text));
+  if (packages.size > 0 || hasComputedImport || isNamed("fs")) recordNodeToo("fs");
+  const mayUseNpm = hasComputedImport || packages.values().some((name) => !/^(?:jsr|https?):/.test(name));
+  if (mayUseNpm || isNamed("child_process")) recordNodeToo("child_process");
+  if (isNamed("node:sqlite")) recordNodeToo("sqlite");
 }
 
 async function prepare(scan: Scan): Promise<void> {
@@ -103,7 +108,7 @@ export async function importModules(urls: readonly string[]): Promise<Record<str
   const project = scan.resolver?.project;
   await prepare(scan);
   load.sources = scan.sources;
-  if (mayUseNode(scan)) recordNodeToo();
+  recordNode(scan);
   const modules: Record<string, unknown>[] = [];
   try {
     using _ = load.record(load.ofModules);

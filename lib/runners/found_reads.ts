@@ -4,7 +4,6 @@ import { addVariables } from "../decide/reads/environment_reads.ts";
 import { Findings } from "../decide/reads/findings.ts";
 import { ALL, listingName } from "../decide/reads/listing.ts";
 import { isExcluded } from "../graph/producers.ts";
-import type { Scope } from "../graph/scope.ts";
 import type { Task } from "../graph/task.ts";
 import { load } from "../process/observe/loading.ts";
 import { stampOf } from "../process/observe/observation.ts";
@@ -35,12 +34,8 @@ export async function filesReadIn(host: Host, task: Task, { accesses }: Recordin
 
 /** With its variables and the run's dates, and what the buildfile has read, which a function may have captured. */
 export async function allReadIn(host: Host, task: Task, own: Recording): Promise<Fact[]> {
-  const recordings = [own, load.ofModules];
-  for (let scope: Scope | undefined = task.node.scope; scope; scope = scope.caller) {
-    if (load.ofBuilders.has(scope)) recordings.push(load.ofBuilders.get(scope)!);
-  }
   const [facts, variables]: [Fact[], Findings] = [[], new Findings()];
-  for (const recording of recordings) {
+  for (const recording of [own, ...load.around(task.node.scope)]) {
     facts.push(...await filesReadIn(host, task, recording));
     addVariables(recording, variables);
   }

@@ -1,4 +1,5 @@
 // What loading the buildfile and building its graphs has used, so that a change to any of it gives a new graph.
+// That is more than what a function may have captured (process/observe/loading.ts): it takes in flow's own reads.
 import { resolve, toFileUrl } from "@std/path";
 import { program } from "../api/program.ts";
 import { specOf } from "../api/files.ts";
@@ -53,7 +54,7 @@ export class LoadRecord {
   }
 
   get #current(): Recording | undefined {
-    return !this.#isOver ? this.#recording : program.scope.caller && this.#late;
+    return !this.#isOver ? this.#recording : load.isAtWork ? this.#late : undefined;
   }
 
   /** What the builders of these have used. */

@@ -15,7 +15,7 @@ const stepArbitrary = fc.record({
   byPath: fc.boolean(),
   /** A hand-written file is in its folder before the first build. */
   hasHandFile: fc.boolean(),
-  /** Where it is observed, neither the buildfile nor the command names its source. */
+  /** Neither the buildfile nor the command names its source: a command is observed, and a function reads it itself. */
   hidesSource: fc.boolean(),
 });
 
@@ -101,7 +101,7 @@ export class World {
     Object.assign(p.env, { ROUND: "0", SIDE: p.home, FLOW_OBSERVE: observes ? "auto" : "off" });
     this.steps = steps.map((step, at) => ({
       ...step,
-      hidesSource: step.hidesSource && observes && step.kind !== "depfile" && step.kind !== "function",
+      hidesSource: step.hidesSource && step.kind !== "depfile" && (observes || step.kind === "function"),
       salt: "a",
       list: 0,
       source: step.kind === "depfile" ? step.source % SOURCES : step.source,
@@ -144,6 +144,8 @@ export class World {
   writeBuildfile() {
     this.code = this.steps.map((step, at) => this.#declare(step, at)).join("\n");
     this.p.buildfile(`const call = step("call", async (ctx, args) => {
+        const read = (path) => Deno.statSync(path).isFile ? Deno.readFileSync(path) : [...Deno.readDirSync(path)].map(({ name }) => read(path + "/" + name));
+        if (args[5].startsWith("hidden:")) read(args[5].slice("hidden:".length));
         const script = 'echo $$ > "$SIDE/called"; exec ./tool "$@"';
         if (!(await new Deno.Command("sh", { args: ["-c", script, "sh", ...args.map(String)], signal: ctx.signal }).output()).success) throw new Error("failed");
       });

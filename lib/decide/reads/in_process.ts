@@ -1,7 +1,6 @@
 // What counts for a function step beside the files that it has touched: variables, Workers, and all that the buildfile
 // has read, since the function may have captured that.
 import { toFileUrl } from "@std/path";
-import type { Scope } from "../../graph/scope.ts";
 import { localModulesOf } from "../../imports/scan.ts";
 import { load } from "../../process/observe/loading.ts";
 import type { Recording } from "../../process/observe/recording.ts";
@@ -14,10 +13,7 @@ import { addRecorded } from "./touched.ts";
 
 export function addInProcess(subject: Subject, own: Recording): void {
   const { world: { disk }, task, findings } = subject;
-  const captured = [load.ofModules];
-  for (let scope: Scope | undefined = task.node.scope; scope; scope = scope.caller) {
-    if (load.ofBuilders.has(scope)) captured.push(load.ofBuilders.get(scope)!);
-  }
+  const captured = load.around(task.node.scope);
   const loaded = new Findings();
   for (const recording of captured) addRecorded(loaded.touched, disk, recording);
   for (const [path, { write }] of loaded.touched) {

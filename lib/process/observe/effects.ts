@@ -1,8 +1,6 @@
 // Notices when users' code does something that makes it matter when, and how often, that code runs.
 import { readProc } from "../table.ts";
-import { userCalling } from "./hooks.ts";
-
-type Callable = (...args: unknown[]) => unknown;
+import { type Callable, onCall, userCalling } from "./wrappers.ts";
 
 const STARTS = "starts a program";
 const PRINTS = ["log", "info", "debug", "warn", "error", "dir", "table", "trace", "group"];
@@ -33,22 +31,15 @@ export function recordEffects(): () => string | undefined {
   let found: string | undefined;
   let isOver = false;
   const faults = childFaults();
-  const note = (effect: string, hook: Callable) => {
-    if (!isOver && !found && userCalling(hook)) found = effect;
+  const note = (effect: string, isUsers: () => unknown) => {
+    if (!isOver && !found && isUsers()) found = effect;
   };
   for (const [effect, holder, names] of methods()) {
-    for (const name of names) {
-      const original = (holder as Record<string, Callable>)[name]!;
-      const value = function (this: unknown, ...args: unknown[]) {
-        note(effect, value);
-        return original.apply(this, args);
-      };
-      Object.defineProperty(holder, name, { value, writable: true, configurable: true });
-    }
+    for (const name of names) onCall(holder, name, (_, isUsers) => note(effect, isUsers));
   }
   const original = Date;
   const construct = (target: DateConstructor, args: unknown[], made: Callable) => {
-    if (args.length === 0) note("reads the clock", construct as Callable);
+    if (args.length === 0) note("reads the clock", () => userCalling(construct as Callable));
     return Reflect.construct(target, args, made);
   };
   globalThis.Date = new Proxy(original, { construct });

@@ -1,11 +1,8 @@
 // Stands between users' code and the runtime's files and variables, and notes each use in the recording at hand.
 import { pushTo } from "../../util/collections.ts";
-import { toFileUrl } from "@std/path";
-import { isOwnCode } from "../../util/places.ts";
 import { DENO_FUNCTIONS, type Meaning, NODE_FUNCTIONS } from "./file_functions.ts";
 import { pathOf, type Recording } from "./recording.ts";
-
-type Callable = (...args: unknown[]) => unknown;
+import { type Callable, onCall, replaceMethod, userCalling } from "./wrappers.ts";
 
 const NOTHING: Recording[] = [];
 /** Ways to find the recordings that a call belongs to. */
@@ -30,19 +27,15 @@ function currentRecordings(): Recording[] {
   return recordings ?? NOTHING;
 }
 
-/** The file of the nearest code on the stack that is not the runtime's, unless that is flow. */
-export function userCalling(hook: Callable): string | undefined {
-  const { stackTraceLimit, prepareStackTrace } = Error;
-  const holder: { stack?: NodeJS.CallSite[] } = {};
-  Error.stackTraceLimit = 6;
-  Error.prepareStackTrace = (_, sites) => sites; // Far cheaper than text.
-  Error.captureStackTrace(holder, hook);
-  const files = holder.stack!.map((site) => site.getFileName());
-  Object.assign(Error, { stackTraceLimit, prepareStackTrace });
-  // With no code on the stack, the function was itself given to `then` or to a timer.
-  const file = files.length === 0 ? "?" : files.find((file) => file && !/^(ext|node):/.test(file));
-  // A frame gives a local file by its path.
-  return file && !isOwnCode(file[0] === "/" ? toFileUrl(file).href : file) ? file : undefined;
+type Note = (recording: Recording, args: unknown[], self: unknown) => void;
+
+function noteCalls(holder: object, names: readonly string[], note: Note): void {
+  for (const name of names) {
+    onCall(holder, name, (args, isUsers, self) => {
+      const recordings = currentRecordings();
+      if (recordings.length > 0 && isUsers()) recordings.forEach((recording) => note(recording, args, self));
+    });
+  }
 }
 
 /** Calls `around` in place of a method, where users' code calls it while something is being recorded. */
@@ -61,9 +54,7 @@ function hook(
     const call = () => original!.apply(this, args);
     return recordings.reduce((inner, recording) => () => around(recording, args, inner, caller), call)();
   }
-  // Such as `realpath.native`, and what `promisify` looks for.
-  const { prototype: _, ...properties } = Object.getOwnPropertyDescriptors(original);
-  Object.defineProperty(holder, name, { value: Object.defineProperties(hooked, properties), writable: true });
+  replaceMethod(holder, name, original, hooked);
 }
 
 function hookFiles(holder: object, meanings: Readonly<Record<string, Meaning>>): void {
@@ -153,18 +144,41 @@ export function recordInto(find: () => Recording | undefined): void {
   hookFiles(Deno, DENO_FUNCTIONS);
   hookVariables();
   hookWorkers();
+  noteCalls(Deno.Command.prototype, ["spawn", "output", "outputSync"], (recording) => recording.hasStarted = true);
+  noteCalls(globalThis, ["fetch"], (recording, [target]) => {
+    recording.use(URL.parse(target instanceof Request ? target.url : String(target)), "isRead");
+  });
 }
 
-let isNodeHooked = false;
+const NODE_HOOKS = {
+  fs() {
+    const fs = process.getBuiltinModule("node:fs");
+    hookFiles(fs, NODE_FUNCTIONS);
+    hookFiles(fs.promises, NODE_FUNCTIONS);
+  },
+  child_process() {
+    const module = process.getBuiltinModule("node:child_process");
+    // flow does not use this module, and the caller may be many frames away.
+    const note = () => currentRecordings().forEach((recording) => recording.hasStarted = true);
+    onCall(module.ChildProcess.prototype, "spawn", note);
+    for (const name of ["execSync", "execFileSync", "spawnSync"]) onCall(module, name, note);
+  },
+  sqlite() {
+    const { prototype } = process.getBuiltinModule("node:sqlite").DatabaseSync;
+    noteCalls(prototype, ["prepare", "exec"], (recording, [sql], database) => {
+      recording.query((database as typeof prototype).location(), String(sql));
+    });
+  },
+};
+
+export type NodeModule = keyof typeof NODE_HOOKS;
+
+const hookedModules = new Set<NodeModule>();
 
 /**
- * Likewise for `node:fs`. It is slow to load, so this is for when it may be needed. It must come before the first
- * `import` of that module, which takes the functions as they are then.
+ * Likewise for a module of Node's. Those are slow to load, so this is for when one may be needed. It must come before
+ * the first `import` of that module, which takes the functions as they are then.
  */
-export function recordNodeToo(): void {
-  if (isNodeHooked) return;
-  isNodeHooked = true;
-  const fs = process.getBuiltinModule("node:fs");
-  hookFiles(fs, NODE_FUNCTIONS);
-  hookFiles(fs.promises, NODE_FUNCTIONS);
+export function recordNodeToo(name: NodeModule = "fs"): void {
+  if (hookedModules.size < hookedModules.add(name).size) NODE_HOOKS[name]();
 }

@@ -26,6 +26,7 @@ export function pathOf(given: unknown): string | undefined {
 /** Its paths are as the code has spelled them, made absolute: they may lead through links. */
 export class Recording implements Observation {
   readonly #touches = new Touches();
+  readonly #changedDatabases = new Set<string>();
   readonly accesses = this.#touches.accesses;
   readonly brought = this.#touches.brought;
   /** Each variable that it has asked for and not set itself, with the value that it got. */
@@ -34,6 +35,8 @@ export class Recording implements Observation {
   hasListedVariables = false;
   /** The files that it has started as Workers. */
   readonly workers = new Set<string>();
+  /** It has started a program, whose reads are in no recording. */
+  hasStarted = false;
   readonly programs = [];
   readonly usedServer = false;
 
@@ -53,6 +56,17 @@ export class Recording implements Observation {
   write(given: unknown, how: Write, isNew = false): void {
     const path = pathOf(given);
     if (path !== undefined) this.#touches.write(isNew ? { path, kind: "absent" } : spotAt(path, lstatSync), how);
+  }
+
+  /** A statement on an SQLite file. One that the code changes is no input, since a loader would load its rows again. */
+  query(given: unknown, sql: string): void {
+    const path = pathOf(given);
+    if (path === undefined || this.#changedDatabases.has(path)) return;
+    if (!/\b(?:insert|update|delete|replace\s+into|create|drop|alter)\b/i.test(sql)) {
+      return this.use(path, "isLookedUp");
+    }
+    this.#changedDatabases.add(path);
+    if (!this.accesses.get(path)?.write) this.accesses.delete(path);
   }
 
   move(from: unknown, to: unknown): void {

@@ -31,6 +31,9 @@ import { NamedFiles } from "./named_files.ts";
 import { changeNotes, notesOf } from "./notes.ts";
 import { StateCheck } from "./state.ts";
 
+const STARTS_UNSEEN = "it starts a program itself, so flow cannot see which files that reads\n" +
+  "Add .inputs() for them, or start it with await sh`…`.execute(ctx).";
+
 /** The try was for nothing, and the next will go differently. */
 export class StartAgain extends StepError {
   /** `obstacle` is why the next is not to be observed. */
@@ -90,6 +93,7 @@ export class Inquiry implements Subject {
     if (edge) { for (const path of touched.keys()) if (isBookkeeping(edge, path)) touched.delete(path); }
     if (observations.length > 0) forgetGlimpsesOfGo(touched, this.#command, observations[0]!.programs);
     if (recording) addInProcess(this, recording);
+    if (hasSucceeded && recording?.hasStarted && this.declared.size === 0) world.warn(task, STARTS_UNSEEN);
     const effects = sortTouched(this);
     for (const path of effects.byproducts) noteByproduct(cache, world.ids.of(task), path);
     for (const observation of observations) addPrograms(this, observation);
