@@ -246,6 +246,28 @@ test("a buildfile in a part of a repository follows what its steps read in the r
   }
 });
 
+test("steps that write, start programs and call functions in the rest of the repository cost no hits", async (p) => {
+  p.buildfile(
+    ts`const copy = step("copy", () => Deno.copyFileSync("../lib/a", "copy"));
+    export const build = graph(() => ({ copy: copy().outputs("copy"), it: sh‹sh job.sh›.outputs("out/") }));`,
+    {
+      "app/job.sh": "../lib/tool; ls ../lib; cat ../lib/made > out/a",
+      "lib/tool": "#!/bin/sh\ncd ../lib; cat state || :; rm -f made; cp a made; echo x > state",
+      "lib/a": "1",
+    },
+  );
+  await p.shell("mkdir .git; mv buildfile.ts app; cp -R . ../same; cp -R . ../other; echo 2 > ../other/lib/a");
+  const env = { FLOW_REMOTE_CACHE: `file://${p.home}/shared` };
+  await p.runs(["copy", "it"], "-C app", { env });
+  await p.runs([], "-C app");
+  await p.runs(["copy", "it"], "-C ../other/app", { env });
+  p.write({ "lib/a": "3", "lib/tool": `${p.read("lib/tool")}\n` });
+  await p.runs(["copy", "it"], "-C app");
+  await p.runs([], "-C app");
+  await p.runs([], "-C ../same/app", { env });
+  assertEquals([p.read("app/out/a"), p.read("../same/app/out/a"), p.read("../other/app/copy")], ["3", "1", "2\n"]);
+});
+
 test("a listing tells a link from a file", async (p) => {
   job(p, "find d -type f > out", { "d/a": "", "d/b": "" });
   await follows(p, ["rm d/a; ln -s b d/a"]);

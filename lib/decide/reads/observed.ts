@@ -11,7 +11,7 @@ import type { World } from "../world.ts";
 import { databaseAt, isIdleCompanion } from "./databases.ts";
 import type { Findings } from "./findings.ts";
 import { ALL, ifAllowed, listingName, type View, viewSince } from "./listing.ts";
-import { isInGit, tellsInGit } from "./repository.ts";
+import { inRepository, isInGit, tellsInGit } from "./repository.ts";
 import { isOutputOf, type Subject } from "./subject.ts";
 import { type Touched } from "./touched.ts";
 
@@ -132,12 +132,12 @@ class Sorter {
         return outer?.before === "absent" && outer.write !== undefined;
       });
     if (isWritten ? before === "absent" || wasOwn || (noted && !isRead) : wasOwn && before !== "folder") {
-      if (isOutside(path)) return;
+      if (path[0] === "/") return;
       if (now || noted) effects.byproducts.push(path);
       if (now?.kind === "file" && (isRead || isLookedUp)) findings.add({ kind: "state", name: path });
       if (wasOwn && before === "file" && (isRead || (isLookedUp && !isWritten))) effects.state.push(path);
     } else if (isWritten) {
-      if (!isRead || isInGit(path)) return;
+      if (!isRead || isInGit(path) || path.startsWith("../")) return;
       findings.add({ kind: "read", name: path, met: "any" });
       findings.hasEdited = true;
       if (now?.kind === "file") effects.foreign.push(path);
@@ -167,10 +167,11 @@ export function addPrograms({ world, task, findings }: Subject, { programs, acce
     const real = disk.resolve(canonical(disk.root, program));
     if (seen.has(real) || accesses.get(disk.absolute(real))?.write || disk.stat(real)?.kind !== "file") continue;
     seen.add(real);
-    if (!isOutside(real)) {
+    const near = inRepository(disk.root, real) ?? real;
+    if (!isOutside(real) || (near[0] !== "/" && findings.touched.has(near))) {
       // It may lie among litter, as what cargo has built does.
-      if (isLitter(disk, real) && !world.cache.byproducts.get(real)) {
-        findings.add({ kind: "program", name: `./${real}` });
+      if (isLitter(disk, near) && !world.cache.byproducts.get(near)) {
+        findings.add({ kind: "program", name: `./${near}` });
       }
       continue;
     }

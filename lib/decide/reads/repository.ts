@@ -29,12 +29,12 @@ function findRepository(folder: string): Repository | null {
 
 const repositories = new Map<string, Repository | null>();
 
-/** For a path outside the root that belongs to its repository: the way there, which is the same in every checkout. */
+/** For a path that belongs to the repository: the way there from the root, which is the same in every checkout. */
 export function inRepository(root: string, path: string): string | undefined {
   const repository = remember(repositories, root, () => findRepository(root));
   const full = path[0] === "/" ? path : resolve(root, path);
   const belongs = repository && (isWithin(full, repository.top) || isWithin(full, repository.store));
-  return belongs ? relative(root, full) : undefined;
+  return belongs ? relative(root, full) || "." : undefined;
 }
 
 export function isInGit(path: string): boolean {

@@ -24,12 +24,12 @@ function add(touched: Touched, path: string, access: Access): void {
 
 /** Adds what code in flow's own process has touched. That counts outside the root too. */
 export function addRecorded(touched: Touched, { root }: Disk, { accesses }: Observation): void {
-  for (const [path, access] of accesses) add(touched, canonical(root, path), access);
+  for (const [path, access] of accesses) add(touched, inRepository(root, path) ?? canonical(root, path), access);
 }
 
 /**
  * Adds what a command has touched inside the root or `otherRoots`, and, under a link's name, where such a link has led it.
- * Without `otherRoots`, it adds what the command has only read in the rest of the repository.
+ * Without `otherRoots`, the rest of the repository counts too.
  */
 export function addObserved(
   touched: Touched,
@@ -50,12 +50,7 @@ export function addObserved(
   for (const [path, access] of accesses) {
     if (path.startsWith(prefix) || path === disk.root) take(path.slice(prefix.length) || ".", access);
     else if (otherRoots?.some((root) => isWithin(path, root))) take(path, access);
-    else {
-      const name = otherRoots || access.write ? undefined : inRepository(disk.root, path);
-      // The folders on the way to the root are there in any case.
-      if (!name) outside.push([path, access]);
-      else if (access.isListed || !isWithin(disk.root, path)) take(name, access);
-    }
+    else outside.push([path, access]);
   }
   for (let followed = 0; followed < links.size;) {
     followed = links.size;
@@ -66,6 +61,11 @@ export function addObserved(
       }
       return !target;
     });
+  }
+  for (const [path, access] of otherRoots ? [] : outside) {
+    const name = inRepository(disk.root, path);
+    // The folders on the way to the root are there in any case.
+    if (name && (access.isListed || !isWithin(disk.root, path))) add(touched, name, access);
   }
 }
 

@@ -19,7 +19,7 @@ import { changeNotes, notesOf } from "./notes.ts";
 
 /** The one account that is known to be no more than a cache, and so may be set aside while the step runs. */
 function isDisposable(path: string): boolean {
-  return path.endsWith(".tsbuildinfo");
+  return path.endsWith(".tsbuildinfo") && !isOutside(path);
 }
 
 /** Bundlers put a hash in a file's name. Under another hash, it is still the same output. */
@@ -69,7 +69,7 @@ export class StateCheck {
   #disposablesRead(): string[] {
     const { world: { cache, ids }, task, findings: { touched } } = this.subject;
     return [...touched.keys()].filter((path) =>
-      isDisposable(path) && this.#hasRead(path) && !isOutside(path) && !/node_modules\/[^.]/.test(path) &&
+      isDisposable(path) && this.#hasRead(path) && !/node_modules\/[^.]/.test(path) &&
       !cache.ledger.get(path) &&
       (cache.byproducts.get(path)?.step ?? ids.of(task)) === ids.of(task) &&
       (touched.get(path)!.write || touched.keys().some((other) => /\btsconfig[^/]*\.json$/.test(other)))
@@ -124,7 +124,8 @@ export class StateCheck {
     // What an output is named after is its source.
     const stems = new Set(foreign.length > 0 ? present.map(stemOf) : NONE);
     const unknown = isOpen ? this.#withoutSources(foreign.filter((path) => !stems.has(stemOf(path)))) : NONE;
-    const used = [...new Set([...state, ...unknown, ...suspected])];
+    // What lies outside the root is the account of another package's outputs, which flow has not cleared.
+    const used = [...new Set([...state, ...unknown, ...suspected])].filter((path) => !isOutside(path));
     const disposables = this.#disposablesRead();
     const lookedFor = byproducts.filter((path) => touched.get(path)!.isLookedUp && disk.stat(path)?.kind === "file");
     const kept = [...new Set([...used, ...disposables, ...lookedFor, ...byproducts.filter(isDisposable)])];
