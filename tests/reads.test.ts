@@ -251,12 +251,14 @@ test("steps that write, start programs and call functions in the rest of the rep
     ts`const copy = step("copy", () => Deno.copyFileSync("../lib/a", "copy"));
     export const build = graph(() => ({ copy: copy().outputs("copy"), it: sh‹sh job.sh›.outputs("out/") }));`,
     {
-      "app/job.sh": "../lib/tool; ls ../lib; cat ../lib/made > out/a",
+      "app/job.sh": "../node_modules/.bin/launcher; ../lib/tool; ls ../lib; cat ../lib/made > out/a",
       "lib/tool": "#!/bin/sh\ncd ../lib; cat state || :; rm -f made; cp a made; echo x > state",
       "lib/a": "1",
     },
   );
   await p.shell("mkdir .git; mv buildfile.ts app; cp -R . ../same; cp -R . ../other; echo 2 > ../other/lib/a");
+  const install = `mkdir -p node_modules/.bin; printf '#!/bin/sh\\nX="%s/lib"\\n' "$PWD" > node_modules/.bin/launcher`;
+  await p.shell(`for top in . ../same ../other; do (cd $top; ${install}; chmod +x node_modules/.bin/*); done`);
   const env = { FLOW_REMOTE_CACHE: `file://${p.home}/shared` };
   await p.runs(["copy", "it"], "-C app", { env });
   await p.runs([], "-C app");

@@ -1,4 +1,5 @@
 // Two kinds of files differ from one checkout to the next in ways that no step's result rests on.
+import { resolve } from "@std/path";
 import { concat, decode, encode } from "../util/bytes.ts";
 
 const HEADER = 12;
@@ -34,7 +35,9 @@ export function essenceOf(root: string, path: string, size: number): ((bytes: By
   // git's index holds times and inodes, and is rewritten by as little as `git status`.
   if (path.endsWith(".git/index")) return stagedIn;
   if (!isLauncher(path, size)) return;
-  return (bytes) => decode(bytes).includes(`${root}/`) ? encode(withoutRoot(decode(bytes), root)) : bytes;
+  // The root may be one package of the workspace that has it.
+  const top = resolve(root, /^(?:\.\.\/)*/.exec(path)![0]);
+  return (bytes) => decode(bytes).includes(`${top}/`) ? encode(withoutRoot(decode(bytes), top)) : bytes;
 }
 
 /** Its search path also names the folders above the root. */
