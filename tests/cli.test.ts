@@ -219,3 +219,38 @@ test("-v is not taken for a build that has succeeded", async (p) => {
   for (const line of ["run -v", "-C . -v"]) await p.refuses(line, "-v prints flow's version", "use -d");
   for (const line of ["-v", "run --version"]) includes((await p.flow(line)).out, "flow 0.");
 });
+
+test("a flag that has no effect is named in a warning, and the command goes on", async (p) => {
+  p.buildfile(TWO);
+  const cases = {
+    "order -j2": "-j has no effect with flow order",
+    "run -n --trace t.json": "--trace has no effect with -n",
+    "run -n --remote-cache file:../c": "--remote-cache has no effect with -n",
+    "redo -n --shuffle": "--shuffle has no effect with -n",
+    "delete -n -y": "-y has no effect with -n",
+    "delete --all --full-load": "--full-load has no effect with --all",
+    "list --color --no-color": "--color has no effect with --no-color",
+    "run --remote-read-only": "--remote-read-only has no effect with no remote cache",
+    "run -q --json": "--json has no effect with -q",
+    "run -qn": "-n has no effect with -q",
+  };
+  for (const [line, warning] of Object.entries(cases)) includes((await p.flow(line)).err, `warning: ${warning}\n`);
+  for (const line of ["run -nB --json", "run -qs", "run -ks -j2"]) lacks((await p.flow(line)).err, "warning");
+});
+
+test("delete -n and redo -n print JSON when asked, and graph -o - prints", async (p) => {
+  p.build(ts`sh‹echo > #{output("a")}›;`);
+  for (const command of ["delete", "redo"]) {
+    assertEquals(JSON.parse((await p.flow(`${command} -n --json`)).out), { type: "would delete", name: "build:a" });
+  }
+  includes((await p.flow("graph --format dot -o -")).out, "digraph");
+});
+
+test("delete --stale and --all remove nothing over a parameter that they would not heed", async (p) => {
+  p.build(ts`sh‹echo > #{output(param("mode", "debug"))}›;`);
+  await p.run("mode=release");
+  includes((await p.flow("delete --stale mdoe=release", { code: 2 })).err, "Did you mean mode?");
+  includes((await p.flow("delete --all mode=debug", { code: 2 })).err, "takes no mode=…");
+  await p.flow("delete --stale mode=release");
+  assert(p.has("release"));
+});

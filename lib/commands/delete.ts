@@ -23,13 +23,14 @@ export async function undo({ command, flags }: Invocation, { session, terminal }
 /** What `-n` prints for `delete` and `redo`. */
 export async function preview(invocation: Invocation, project: Project, work: Work): Promise<number> {
   using reported = await openToRead(invocation, project, work, openAsLastRun);
+  const { json } = invocation.flags;
   print(
     reported.session.selected.filter((task) => !isStandIn(task)).toReversed().map(({ name }) =>
-      `${printable(name)} would be undone`
+      json ? JSON.stringify({ type: "would delete", name }) : `${printable(name)} would be undone`
     ),
   );
   const losses = await lossesIn(reported.session);
-  if (losses.length > 0) print(describeLosses(losses));
+  if (losses.length > 0) print(describeLosses(losses), json ? "stderr" : "stdout");
   return 0;
 }
 

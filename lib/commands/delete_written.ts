@@ -2,6 +2,7 @@
 import { planFor } from "../api/planning.ts";
 import { Disk } from "../disk/disk.ts";
 import { isStandIn } from "../graph/growth.ts";
+import type { Link } from "../graph/links.ts";
 import type { Plan } from "../graph/plan.ts";
 import type { Task } from "../graph/task.ts";
 import type { Project, Target } from "../project/project.ts";
@@ -17,11 +18,12 @@ import { newLockRequest } from "../store/lock.ts";
 import { FlowError, messageOf } from "../util/errors.ts";
 import { ask, describeLosses } from "./losses.ts";
 import type { Invocation } from "./invocation.ts";
-import { openProject, openToRead } from "./work.ts";
+import { checkParameters, openProject, openToRead } from "./work.ts";
 
 /** A target's plan with its `later()`s opened, as far as their sources are fresh. */
-async function openedPlanOf(invocation: Invocation, project: Project, target: Target): Promise<Plan> {
+async function openedPlanOf(invocation: Invocation, project: Project, target: Target, opened: Link[]): Promise<Plan> {
   const links = [target.link()];
+  opened.push(...links);
   const plan = planFor(links);
   const work = { plan, selected: plan.tasks, reselect: () => plan.tasks, goals: new Set<Task>(), links };
   using _ = await openToRead(invocation, project, work);
@@ -35,7 +37,7 @@ async function declarationsOf(
 ): Promise<(path: string, cache: Cache) => boolean> {
   const declared = project.declaredPaths?.();
   if (declared) return (path) => declared.has(path);
-  const plans: Plan[] = [];
+  const [plans, opened]: [Plan[], Link[]] = [[], []];
   const unsure = new Set<string | undefined>();
   for (const [target, surveyed] of survey(project, (_, link) => planFor([link]))) {
     if (surveyed instanceof Error) {
@@ -44,7 +46,7 @@ async function declarationsOf(
       );
     }
     const plan = surveyed.laters?.length
-      ? await openedPlanOf(invocation, project, target).catch(() => surveyed)
+      ? await openedPlanOf(invocation, project, target, opened).catch(() => surveyed)
       : surveyed;
     plans.push(plan);
     if (!plan.tasks.some(isStandIn)) continue;
@@ -54,6 +56,8 @@ async function declarationsOf(
       "stderr",
     );
   }
+  // With a misspelt parameter, the files of the variant that was meant would count as stale.
+  checkParameters(project, invocation.parameters, opened);
   // A generated file may have been kept as a source.
   const sources = new Set(plans.flatMap(({ tasks }) => tasks.flatMap((task) => task.sources)));
   return (path, { ledger, origins }) =>
@@ -63,9 +67,10 @@ async function declarationsOf(
 }
 
 export async function deleteWritten(invocation: Invocation): Promise<number> {
-  const { flags, operands } = invocation;
+  const { flags, operands, parameters } = invocation;
   const chosen = (["one", "from", "tag", "exclude"] as const).find((name) => flags[name]);
-  const extra = flags.stale && flags.all ? "--all" : chosen ? `--${chosen}` : operands[0];
+  const parameter = flags.all && Object.keys(parameters).map((name) => `${name}=…`)[0];
+  const extra = flags.stale && flags.all ? "--all" : chosen ? `--${chosen}` : operands[0] ?? parameter;
   if (extra) {
     throw new FlowError(`--${flags.stale ? "stale" : "all"} acts on the whole project, so it takes no ${extra}`);
   }

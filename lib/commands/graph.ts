@@ -21,7 +21,8 @@ function formatOf({ format, out }: Flags): keyof typeof FORMATS {
 }
 
 export default function graph(invocation: Invocation): Promise<void> {
-  const { flags } = invocation;
+  // `-o -` means standard output, as it does for compdb.
+  const flags = invocation.flags.out === "-" ? { ...invocation.flags, out: undefined } : invocation.flags;
   const format = FORMATS[formatOf(flags)];
   return withWork(invocation, async (work, project) => {
     using reported = await openToRead(invocation, project, {

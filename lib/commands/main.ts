@@ -1,6 +1,6 @@
 import manifest from "../../package.json" with { type: "json" };
 import { idleModeOfMake } from "../process/makeflags.ts";
-import { describeError, errorLine } from "../report/errors.ts";
+import { describeError, errorLine, warningLine } from "../report/errors.ts";
 import { print } from "../report/streams.ts";
 import { setColor } from "../report/style.ts";
 import { FlowError } from "../util/errors.ts";
@@ -8,6 +8,7 @@ import { didYouMean } from "../util/suggest.ts";
 import type { FlagName } from "./flags.ts";
 import { type Invocation, readInvocation } from "./invocation.ts";
 import { type CommandInfo, commandNamed, COMMANDS, GLOBAL_FLAGS } from "./table.ts";
+import { unheededIn } from "./unheeded.ts";
 
 const WRONG_USAGE = 2;
 
@@ -50,6 +51,7 @@ async function dispatch(args: readonly string[]): Promise<number | void> {
     return await (await COMMANDS.help!.load()).default({ ...invocation, operands });
   }
   checkUsage(command, info, invocation);
+  print(unheededIn(invocation).map(warningLine), "stderr");
   // Each command that changes files takes --silent.
   const mode = info.flags.includes("silent") ? idleModeOfMake() : undefined;
   if (!mode) return await (await info.load()).default(invocation);

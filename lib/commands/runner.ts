@@ -39,6 +39,9 @@ async function openRemote(
   signal: AbortSignal | undefined,
 ) {
   const url = flags["remote-cache"] ?? Deno.env.get("FLOW_REMOTE_CACHE") ?? plain(cache.remote) as string | undefined;
+  if (!url && flags["remote-read-only"]) {
+    print(warningLine("--remote-read-only has no effect with no remote cache"), "stderr");
+  }
   if (!url) return undefined;
   const isReadOnly = flags["remote-read-only"] || cache.isRemoteReadOnly ||
     !/^(|0|false|no|off)$/i.test(Deno.env.get("FLOW_REMOTE_CACHE_READ_ONLY") ?? "");

@@ -17,9 +17,9 @@ export interface CommandInfo {
 
 export const GLOBAL_FLAGS: readonly FlagName[] = ["directory", "file", "color", "no-color", "debug", "help", "version"];
 
-const SETTINGS = ["profile", "db", "full-load", "start-date", "end-date"] as const;
+export const SETTINGS = ["profile", "db", "full-load", "start-date", "end-date"] as const;
 const SELECTING = ["one", "from", "tag", "exclude", ...SETTINGS] as const;
-const RUNNING = [
+export const RUNNING = [
   "jobs",
   "keep-going",
   "silent",

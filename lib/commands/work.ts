@@ -58,7 +58,7 @@ export async function openProject(invocation: Invocation): Promise<Project> {
 }
 
 /** Refuses a key on the command line that nothing declares. */
-function checkParameters(project: Project, parameters: Invocation["parameters"], links: readonly Link[]): void {
+export function checkParameters(project: Project, parameters: Invocation["parameters"], links: readonly Link[]): void {
   const { settings } = project;
   const layers = [settings, ...Object.values(settings.groups), ...Object.values(settings.profiles)];
   const declared = new Set([
