@@ -124,3 +124,29 @@ testBoth("steps that add columns to each other's sources do not deadlock", async
   }›, sql‹SELECT count(*) FROM #{sql.identifier(other)}›] });`);
   lacks((await p.runs(["a.n", "b.n"], "-j2")).err, "deadlock");
 });
+
+const RAW = ts`const raw = graph(() => createTableSql({ table: table("t"), ${REBUILD}
+  sql: ({ table }) => sql‹CREATE TABLE #{table} AS SELECT #{param("v", 1)} AS id› }));`;
+const copyOf = (columns) =>
+  ts`createTableSql({ table: table("copy"), ${REBUILD}
+    sql: (names) => sql‹CREATE TABLE #{names.table} AS SELECT ${columns} FROM #{table("t")}› })`;
+
+testBoth("a table's readers wait for the columns that are added to it as the result of a graph", async (p, db) => {
+  p.buildfile(ts`${RAW}
+    const wider = graph(() => addColumnsSql({ table: raw(), columns: [column("twice", "INT", sql‹id * 2›)] }));
+    export const build = graph(() => { ${copyOf("twice, more")};
+      addColumnsSql({ table: wider(), columns: [column("more", "INT", sql‹twice + 1›)] }); });`);
+  includes((await p.run("-j1")).all, "build:more");
+  assertEquals(await db("SELECT * FROM copy"), [[2, 3]]);
+  lacks((await p.run("v=5")).all, "warning");
+  assertEquals(await db("SELECT * FROM copy"), [[10, 11]]);
+  await p.runs([], "v=5");
+});
+
+testBoth("a column that is added to a graph's table may be made from a reader of that table", async (p, db) => {
+  p.buildfile(ts`${RAW} export const build = graph(() => { const copy = ${copyOf("id")};
+    addColumnsSql({ table: raw(), columns: [column("n", "INT", sql‹SELECT count(*) FROM #{copy}›)] }); });`);
+  await p.run();
+  assertEquals(await db("SELECT n FROM t"), [[1]]);
+  lacks((await p.runs([])).all, "warning");
+});

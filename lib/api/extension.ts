@@ -1,5 +1,6 @@
 // What flow/sql needs of flow beyond the public API. None of this is promised to users.
 import { Setting } from "../graph/config.ts";
+import { linkOf } from "../graph/links.ts";
 import { userFrames } from "../util/places.ts";
 import { program } from "./program.ts";
 
@@ -13,6 +14,18 @@ export { decodeText } from "../util/text_files.ts";
 export function callerOf(site: Error): string | undefined {
   const [title, _own, caller] = (site.stack ?? "").split("\n");
   return userFrames(Object.assign(new Error(), { stack: `${title}\n${caller}` }))[0]?.place;
+}
+
+/** What a graph's builder returned, through any graphs around it. Any other value is given back. */
+export function resultOf(value: unknown): unknown {
+  const link = linkOf(value);
+  return link?.kind === "scope" && linkOf(link.result) !== link ? resultOf(link.result) : value;
+}
+
+/** Says that a step only adds to a resource that it writes, so that it may itself come after one of its readers. */
+export function onlyAddsTo(step: object, resource: string): void {
+  const link = linkOf(step);
+  if (link?.kind === "node") link.policy = { ...link.policy, addsTo: resource };
 }
 
 /** A connection's `url`, however that key is spelt. */

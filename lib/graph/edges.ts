@@ -108,8 +108,8 @@ export class Wiring {
         // Steps that both read and write a resource take turns, in the order of declaration.
         const takesTurns = node.policy.writes?.includes(resource) && writer.policy.reads?.includes(resource);
         if (writer === node) continue;
-        if (!takesTurns) task.needs = append(task.needs, this.#taskOf(writer));
-        else if (writer.id < node.id) task.guesses = append(task.guesses, this.#taskOf(writer));
+        if (!takesTurns && writer.policy.addsTo !== resource) task.needs = append(task.needs, this.#taskOf(writer));
+        else if (!takesTurns || writer.id < node.id) task.guesses = append(task.guesses, this.#taskOf(writer));
       }
     }
   }

@@ -93,6 +93,8 @@ export interface Policy {
   readonly tags?: readonly string[];
   readonly reads?: readonly string[];
   readonly writes?: readonly string[];
+  /** One of `writes`, whose readers wait for the step unless it comes after them for another reason. */
+  readonly addsTo?: string;
 }
 
 const DEFAULT_POLICY: Policy = {};

@@ -1,6 +1,6 @@
 // What a step is to do: as declared (a recipe), and as a run knows it (a job).
 import { type Context, FlowError } from "../../mod.ts";
-import { insideOf } from "../api/extension.ts";
+import { insideOf, resultOf } from "../api/extension.ts";
 import { type Address, addressOf } from "./address.ts";
 import type { ColumnSpec } from "./column.ts";
 import type { Database } from "./database.ts";
@@ -192,7 +192,8 @@ export class Job {
 
   /** What other steps call its table. */
   get resource(): string {
-    return lineages.get(this.target)?.resource ?? titleOf(isTable(this.recipe.table) ? this.recipe.table : this.target);
+    const given = resultOf(this.recipe.table);
+    return lineages.get(this.target)?.resource ?? titleOf(isTable(given) ? given : this.target);
   }
 
   get #text(): string {

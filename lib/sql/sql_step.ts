@@ -1,6 +1,6 @@
 // An SQL step's life: whether it must run, running it, and undoing it.
 import { type Context, FlowError, input, Step } from "../../mod.ts";
-import { extensions, insideOf } from "../api/extension.ts";
+import { extensions, insideOf, onlyAddsTo, resultOf } from "../api/extension.ts";
 import { addressOf, isAbsent } from "./address.ts";
 import { trackingOf } from "./database.ts";
 import { digestOf } from "./digests.ts";
@@ -42,6 +42,7 @@ class SqlStep extends Step<unknown[], Table> {
   readonly #mentions: Mentions;
   /** Its table as the buildfile names it, where that is known without running anything. */
   readonly #declaredTable: Table | undefined;
+  readonly #isFromGraph: boolean;
   /** Its table as last worked out. */
   #target: Table | undefined;
   #isAlways = false;
@@ -53,6 +54,8 @@ class SqlStep extends Step<unknown[], Table> {
     const made = [...own ? [own] : [], ...(addedColumnsOf(recipe) ?? []).map((name) => `${own ?? ""}.${name}`)];
     ownResources.set(this, made);
     this.writes(...made, ...mentions.tables.filter(isWritten).map(titleOf));
+    this.#isFromGraph = SqlStep.isFromGraph(recipe.table);
+    if (own && this.#isFromGraph) onlyAddsTo(this, own);
     const named = mentions.tables.filter((mentioned) => !isWritten(mentioned)).map(titleOf);
     this.reads(...named.filter((title) => title !== own || recipe.makes === "columns"));
     // Only so that `flow watch` follows the files: whether it must run is for the database to say.
@@ -78,7 +81,13 @@ class SqlStep extends Step<unknown[], Table> {
   }
 
   static declaredTableOf(given: unknown): Table | undefined {
-    return given instanceof SqlStep ? given.#declaredTable : isTable(given) ? given : undefined;
+    const result = resultOf(given);
+    return result instanceof SqlStep ? result.#declaredTable : isTable(result) ? result : undefined;
+  }
+
+  /** Whether a table comes as the result of a graph, at once or by way of steps that add columns to it. */
+  static isFromGraph(given: unknown): boolean {
+    return given instanceof SqlStep ? given.#isFromGraph : resultOf(given) !== given;
   }
 
   #job(ctx: Context, args: readonly unknown[]): Job {
@@ -88,11 +97,11 @@ class SqlStep extends Step<unknown[], Table> {
   }
 
   #knownTarget(ctx: Context): Table | undefined {
-    const { table } = this.#recipe;
+    const table = resultOf(this.#recipe.table);
     if (table instanceof SqlStep) return table.#knownTarget(ctx);
     return isSource(table)
       ? this.#target
-      : tablesOf({ ...this.#recipe, sourceTable: undefined }, ctx, (given) => given).target;
+      : tablesOf({ ...this.#recipe, table, sourceTable: undefined }, ctx, (given) => given).target;
   }
 
   /**
@@ -299,7 +308,8 @@ extensions.keepsVersion = (step) => ownResources.has(step);
 
 /** A step is named after its class by default, so each gets a class with the name of what it makes. */
 export function declareStep(recipe: Recipe): Step<[], Table> {
-  const table = SqlStep.declaredTableOf(recipe.table);
+  // Users type these names, and one whose table comes from a graph is that of its column alone.
+  const table = SqlStep.isFromGraph(recipe.table) ? undefined : SqlStep.declaredTableOf(recipe.table);
   const name = [table && titleOf(table), addedColumnsOf(recipe)?.[0]].filter(Boolean).join(".");
   const Named = Object.defineProperty(class extends SqlStep {}, "name", { value: name });
   return new Named(recipe, new Mentions(recipe)) as unknown as Step<[], Table>;
