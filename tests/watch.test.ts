@@ -423,3 +423,15 @@ test("a service that exits early, or never gets ready, fails", async (p) => {
     includes(await p.shell("$FLOW run > log 2>&1 || echo status $?; cat log"), "status 1", message);
   }
 });
+
+test("a watch whose steps have no inputs says that no edit will reach them", async (p) => {
+  const note = "no step has an input";
+  p.build(ts`sh‹cat a›;`, { a: "" });
+  const running = await watch(p);
+  includes(running.all, note);
+  await running.kill("SIGINT");
+  p.build(ts`sh‹cat a›.inputs("a");`);
+  const second = await watch(p);
+  lacks(second.all, note);
+  await second.kill("SIGINT");
+});

@@ -184,6 +184,9 @@ export class Watch {
 
     this.#last = ended && { ...ended, at: performance.now() };
     if (ended?.found) this.#sources.follow("found", ended.found, ended.since);
+    if (ended?.found?.length === 0 && loaded.declared?.length === 0) {
+      this.#say("no step has an input, so only the buildfile is watched. Name the sources with .inputs(…).");
+    }
     // What a step has removed was its own too.
     this.#written = this.#written.union(new Set(ended?.written));
     this.#look(true);
