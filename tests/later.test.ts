@@ -237,3 +237,15 @@ test("a record of steps in a command is refused with what to write", async (p) =
   includes(err, "a record (a) cannot stand in a command", "Object.values");
   lacks(err, "isSource");
 });
+
+test("a merge that is seen to read a part which is gone warns, until that is removed", async (p) => {
+  fanOut(p, ts`sh‹cat done/* > #{output("globbed")}›.inputs(done);`);
+  assertEquals((await p.run()).err, "");
+  p.write({ names: "a" });
+  const warning = "warning: build:globbed: it reads done/b, which a step left that is not in this graph now. " +
+    "`flow delete --stale` removes it.\n";
+  for (let run = 0; run < 3; run++) assertEquals((await p.run()).err, warning);
+  await p.flow("delete --stale");
+  assertEquals((await p.run()).err, "");
+  assertEquals(p.read("globbed"), "a\n");
+});

@@ -4,7 +4,7 @@ import { journalOf, removeJournal } from "../workspace/journals.ts";
 import { forEachTaken } from "../graph/edges.ts";
 import { behindStandIns } from "../graph/growth.ts";
 import { forEachNode } from "../graph/lookup.ts";
-import { isExcluded, Producers } from "../graph/producers.ts";
+import { isExcluded } from "../graph/producers.ts";
 import type { Task } from "../graph/task.ts";
 import { stopTree } from "../process/tree.ts";
 import { quoteWord } from "../shell/words.ts";
@@ -21,28 +21,9 @@ import { outputsOf } from "../decide/world.ts";
 import { type Cache, CACHE_FOLDER } from "../store/cache.ts";
 import { fingerprintOf } from "../store/fingerprint.ts";
 import { recoverKilled, recoverUnrecorded } from "../workspace/recover.ts";
+import { absentProducers, isLeftBehind, LEFT_BEHIND } from "./leftovers.ts";
 import type { Session } from "./session.ts";
 import { ifKnown } from "../decide/values.ts";
-
-/** The outputs of steps that have run here and have no part in this run. One that `isGone` cannot be called for. */
-function absentProducers({ cache: { states: { summaries }, origins }, environment, ids, plan, disk }: Session) {
-  if (environment.builders.size === 0) return undefined;
-  const present = plan.declared.reduce((count, node) => count + Number(summaries.has(ids.of({ node }))), 0);
-  if (present === summaries.size) return undefined;
-  const absent = origins.except(ids.all, "with outputs").flatMap((origin) => {
-    const lives = ids.livesElsewhere(origin);
-    return lives === undefined ? [] : [{ ...origin, outputExcludes: NONE, isGone: !lives }];
-  });
-  return absent.length > 0 ? new Producers(absent, (path) => disk.follow(path)?.kind === "folder") : undefined;
-}
-
-/** Whether a step that is gone has left an output that no other has taken over, and no one has made their own. */
-function isLeftBehind({ cache, disk, plan }: Session, id: string, path: string): boolean {
-  const stat = disk.stat(path);
-  if (!stat || plan.producers.holding(path).length > 0) return false;
-  const { step, entry } = cache.ledger.get(path) ?? {};
-  return step === id && entry?.kind === stat.kind && (entry.kind !== "file" || entry.size === stat.size);
-}
 
 /** What waits for a `later()` is checked once that is open. */
 export function checkInputs(session: Session, tasks: Iterable<Task> = session.options.focus ?? session.selected): void {
@@ -85,13 +66,7 @@ export function checkInputs(session: Session, tasks: Iterable<Task> = session.op
       const match = input.isGlob && matches.find(({ node, spec }) => !node.isGone && disk.stat(spec.path));
       if (match) session.warn(task, `${match.spec.path} ${advice(match.node)} to keep it up to date.`);
       const left = matches.find(({ node, spec }) => node.isGone && isLeftBehind(session, node.id, spec.path));
-      if (left) {
-        session.warn(
-          task,
-          `the input ${path} takes in ${left.spec.path}, which a step left that is not in this graph now. ` +
-            "`flow delete --stale` removes it.",
-        );
-      }
+      if (left) session.warn(task, `the input ${path} takes in ${left.spec.path}, ${LEFT_BEHIND}`);
     }
   }
 }

@@ -12,6 +12,7 @@ import { expireSaved } from "../workspace/saved.ts";
 import { agendaOf, expectedMillis } from "./agenda.ts";
 import { type Outcome, perform } from "./perform.ts";
 import { open, openFresh, prepare, setUpOrThrow } from "./laters.ts";
+import { warnOfLeftoversRead } from "./leftovers.ts";
 import { checkBeforeRun, checkInputs, failureOf, setUp } from "./preflight.ts";
 import { Scheduler, type Verdict, type Worker } from "./scheduler.ts";
 import { SecondTurns } from "./second_turns.ts";
@@ -226,6 +227,7 @@ class Run implements Worker {
     for (const task of undone ?? []) this.counts[this.#statuses.get(task) ?? "fresh"]--;
     if (undone?.size) await this.#scheduler.run(undone);
     warnOfStaleImports(session);
+    if (session.mayStart && this.failures.length === 0) warnOfLeftoversRead(session, session.selected);
     await session.options.remote?.drain();
     await this.#closeCache();
     await this.#keeper?.windUp(this.failures.length > 0);

@@ -4,6 +4,7 @@ import { learnedProducersOf } from "../decide/learned_edges.ts";
 import type { Plan } from "../graph/plan.ts";
 import { predecessorsOf, type Task } from "../graph/task.ts";
 import { timesWarned } from "../report/streams.ts";
+import { warnOfLeftoversRead } from "../run/leftovers.ts";
 import { checkInputs } from "../run/preflight.ts";
 import type { Session, Witness } from "../run/session.ts";
 import { LISTS_FOLDER } from "../store/names.ts";
@@ -105,6 +106,7 @@ export class Shortcut implements Witness {
     }
     const { warnings } = session;
     checkInputs(session, checked);
+    warnOfLeftoversRead(session, checked);
     return session.warnings === warnings ? isIdle : undefined;
   }
 
