@@ -195,10 +195,10 @@ test("a file that a step has made on the side becomes an input once someone edit
 });
 
 test("what git has checked out and staged counts, and its bookkeeping does not", async (p) => {
-  job(p, "(git rev-parse HEAD; git ls-files) > out", { a: "", b: "" });
+  job(p, "(git rev-parse HEAD; git ls-files; git branch) > out", { a: "", b: "" });
   const commit = "git -c user.name=t -c user.email=t@example.com commit -qm m --allow-empty";
   await p.shell(`git init -q; git add a; ${commit}`);
-  await follows(p, [commit, "git add b"]);
+  await follows(p, [commit, "git add b", "git branch other"]);
   await ignores(p, "touch -d 2020-01-01 a; git status");
 }, { needs: ["git"] });
 
@@ -268,6 +268,29 @@ test("steps that write, start programs and call functions in the rest of the rep
   await p.runs([], "-C app");
   await p.runs([], "-C ../same/app", { env });
   assertEquals([p.read("app/out/a"), p.read("../same/app/out/a"), p.read("../other/app/copy")], ["3", "1", "2\n"]);
+});
+
+test("a file that a script takes from a tool's tagged folder counts, and the step's own cache does not", async (p) => {
+  job(p, "cat target/release/app own/entry > out; echo > own/used", {
+    "target/CACHEDIR.TAG": "",
+    "target/release/app": "1",
+    "own/CACHEDIR.TAG": "",
+    "own/entry": "",
+  });
+  await follows(p, [{ "target/release/app": "2" }]);
+  await ignores(p, { "target/release/other": "", "own/entry": "1" });
+});
+
+test("a step that reads what another has written without declaring it is told which output is missing", async (p) => {
+  p.build(
+    ts`const maker = sh‹sh make.sh›.outputs("made").alias("maker");
+    sh‹sh use.sh›.outputs("out").after(maker).alias("user");`,
+    { "make.sh": "mkdir -p side; echo 1 > side/a; touch made", "use.sh": "cat side/a > out" },
+  );
+  includes((await p.run()).err, "build:user: it reads side/a", 'Add .outputs("side/") to build:maker.');
+  p.edit("buildfile.ts", '"made"', '"made", "side/"');
+  p.write({ "use.sh": "cat side/a side/a > out" });
+  lacks((await p.run()).all, "warn");
 });
 
 test("a listing tells a link from a file", async (p) => {

@@ -8,7 +8,7 @@ const PACKAGE_CACHE =
   /(?:^|\/)node_modules\/\.(?:cache|vite|vite-temp|vitest|modules\.yaml|pnpm-workspace-state[^/]*)$/;
 
 /** Python's environments carry the tag too, but hold what is installed. */
-function isTagged(disk: Disk, folder: string): boolean {
+export function isTagged(disk: Disk, folder: string): boolean {
   try {
     return disk.stat(`${folder}/CACHEDIR.TAG`) !== undefined && !disk.stat(`${folder}/pyvenv.cfg`);
   } catch {

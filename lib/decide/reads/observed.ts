@@ -1,6 +1,6 @@
 // Sorts the paths that a step has touched into what it depends on, and what it has made on the side.
 import { extname } from "@std/path";
-import { isLitter } from "../../disk/litter.ts";
+import { isLitter, isTagged } from "../../disk/litter.ts";
 import { isExcluded } from "../../graph/producers.ts";
 import type { Task } from "../../graph/task.ts";
 import { type Access, type Observation, stampOf } from "../../process/observe/observation.ts";
@@ -23,10 +23,12 @@ export interface SideEffects {
   readonly state: string[];
   /** Files that it has read and rewritten, and that no run is known to have made. */
   readonly foreign: string[];
+  /** Files that it has read, and that another step has made without declaring them. */
+  readonly borrowed: string[];
 }
 
 class Sorter {
-  readonly effects: SideEffects = { byproducts: [], state: [], foreign: [] };
+  readonly effects: SideEffects = { byproducts: [], state: [], foreign: [], borrowed: [] };
   readonly #view: View;
   readonly #id: string;
   /** The folders around the files that it has read. */
@@ -44,12 +46,23 @@ class Sorter {
     }
   }
 
-  #isIgnored(path: string, { isRead }: Access): boolean {
+  #isIgnored(path: string, { isRead, isListed }: Access): boolean {
     const { disk, plan } = this.world;
     if (/(?:^|\/)\.flowcache(?:\/|$)/.test(path) || isExcluded(path, this.task.node.inputExcludes)) return true;
-    if (isInGit(path)) return !tellsInGit(path, disk.stat(path)?.kind);
+    if (isInGit(path)) return !tellsInGit(path, disk.stat(path)?.kind, isListed);
     if (!isLitter(disk, path) || path.endsWith(".tsbuildinfo")) return false;
-    return !isRead || !plan.producers.holding(path).some(({ node }) => node !== this.task.node);
+    if (!isRead) return true;
+    return !plan.producers.holding(path).some(({ node }) => node !== this.task.node) && !this.#isPickedOut(path);
+  }
+
+  /**
+   * Whether it has taken a file from a tagged folder that is not its own cache, as a script that packs what cargo has
+   * built does. A tool writes to its own, and a walk through the project lists it.
+   */
+  #isPickedOut(path: string): boolean {
+    const folder = ancestorsOf(path).findLast((folder) => isTagged(this.world.disk, folder));
+    return folder !== undefined && !this.#filled.has(folder) && !this.touched.get(folder)?.isListed &&
+      !path.endsWith("/CACHEDIR.TAG");
   }
 
   /**
@@ -144,7 +157,10 @@ class Sorter {
     } else if (isInMade() || this.#hasStrayedInto(path)) return;
     else if (before === "absent") this.#sortAbsent(path);
     else if (before === "folder" || (access.isListed && before === "link")) this.#sortFolder(path, access);
-    else findings.add({ kind: "read", name: path, met: stamp ?? "any", isGlimpse: !isRead });
+    else {
+      findings.add({ kind: "read", name: path, met: stamp ?? "any", isGlimpse: !isRead });
+      if (isRead && noted && noted.stamp === stamp) effects.borrowed.push(path);
+    }
   }
 }
 

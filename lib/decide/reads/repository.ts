@@ -3,9 +3,8 @@ import { dirname, relative, resolve } from "@std/path";
 import { remember } from "../../util/collections.ts";
 import { isWithin } from "../../util/paths.ts";
 
-/** What is checked out, staged and tagged. The rest follows from these, or is one clone's own. */
-const TELLING = /(?:^|\/)\.git\/(?:(?:worktrees|modules)\/.+\/)?(?:HEAD|index|packed-refs|refs\/.*)$/;
-const TAGS = /\/refs\/tags(?:\/|$)/;
+/** What is checked out and staged, and the refs. The rest follows from these, or is one clone's own. */
+const TELLING = /(?:^|\/)\.git\/(?:(?:worktrees|modules)\/.+\/)?(?:HEAD|index|packed-refs|refs(?:\/.*)?)$/;
 
 /** Absolute paths. */
 interface Repository {
@@ -42,6 +41,6 @@ export function isInGit(path: string): boolean {
 }
 
 /** Whether a path in `.git` can be an input. A `.git` that is a file tells which worktree this is. */
-export function tellsInGit(path: string, kind: string | undefined): boolean {
-  return kind === "folder" ? TAGS.test(path) : TELLING.test(path) || (kind === "file" && /(?:^|\/)\.git$/.test(path));
+export function tellsInGit(path: string, kind: string | undefined, isListed: boolean): boolean {
+  return TELLING.test(path) ? kind !== "folder" || isListed : kind === "file" && /(?:^|\/)\.git$/.test(path);
 }

@@ -27,6 +27,7 @@ import { ancestorsOf } from "../../util/paths.ts";
 import { noteByproduct } from "../../workspace/byproducts.ts";
 import type { Clearing } from "../../workspace/clearing.ts";
 import type { Session } from "../session.ts";
+import { warnOfBorrowed } from "./borrowed.ts";
 import { NamedFiles } from "./named_files.ts";
 import { changeNotes, notesOf } from "./notes.ts";
 import { StateCheck } from "./state.ts";
@@ -95,6 +96,7 @@ export class Inquiry implements Subject {
     if (recording) addInProcess(this, recording);
     if (hasSucceeded && recording?.hasStarted && this.declared.size === 0) world.warn(task, STARTS_UNSEEN);
     const effects = sortTouched(this);
+    if (hasSucceeded) warnOfBorrowed(world, task, effects.borrowed);
     for (const path of effects.byproducts) noteByproduct(cache, world.ids.of(task), path);
     for (const observation of observations) addPrograms(this, observation);
     this.#namedFiles?.conclude(!hasSucceeded && observations.length === 0);
