@@ -249,3 +249,15 @@ test("a merge that is seen to read a part which is gone warns, until that is rem
   assertEquals((await p.run()).err, "");
   assertEquals(p.read("globbed"), "a\n");
 });
+
+test("a list of the parts that names one which is gone warns, and is made again once that is removed", async (p) => {
+  fanOut(p, ts`sh‹ls -F done > #{output("listed")}›.inputs(done);`);
+  await p.run();
+  for (const [names, gone, listed] of [["a", "b", "a\n"], ["", "a", ""]]) {
+    p.write({ names });
+    includes((await p.run()).err, `build:listed: it reads done/${gone}, which a step left`);
+    p.remove(`done/${gone}`);
+    assertEquals((await p.run()).err, "");
+    assertEquals(p.read("listed"), listed);
+  }
+});

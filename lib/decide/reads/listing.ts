@@ -7,6 +7,7 @@ import { extname } from "@std/path";
 import type { Entry } from "../../disk/disk.ts";
 import { isLitterEntry } from "../../disk/litter.ts";
 import { changedSince } from "../../disk/stat.ts";
+import { isStandIn } from "../../graph/growth.ts";
 import type { Node } from "../../graph/node.ts";
 import { isExcluded } from "../../graph/producers.ts";
 import { declaredBefore, type Task } from "../../graph/task.ts";
@@ -100,6 +101,29 @@ export class View {
     const isForOutputs = plan.producers.touching(path).length > 0 || cache.ledger.get(path) ||
       cache.byproducts.get(path);
     return !isForOutputs && ifAllowed(() => this.world.disk.list(path), NONE).length === 0 && !this.isNew(path);
+  }
+
+  /** Whether a path was written by a step that no target declares any more. */
+  #isLeftover(path: string): boolean {
+    const { plan, cache, ids } = this.world;
+    const step = cache.ledger.get(path)?.step;
+    const origin = step === undefined || ids.all.has(step) ? undefined : cache.origins.get(step);
+    // A later() that is still closed may yet declare that step.
+    return !!origin && ids.livesElsewhere(origin) === false && !plan.tasks.some(isStandIn);
+  }
+
+  /**
+   * What former steps have left in a folder, beside files with the same ending from the steps before this one, or with
+   * `takesAll` by themselves. A step that lists the folder takes them for more of the same.
+   */
+  leftoversIn(folder: string, takesAll: boolean): string[] {
+    const paths = this.entriesOf(folder).map(({ name }) => childOf(folder, name));
+    const leftovers = paths.filter((path) => this.#isLeftover(path));
+    if (takesAll || leftovers.length === 0) return leftovers;
+    const isEarlier = (path: string) =>
+      this.world.plan.producers.holding(path).some(({ node }) => this.#comesBefore(node));
+    const endings = new Set(paths.filter(isEarlier).map(extname));
+    return leftovers.filter((path) => endings.has(extname(path)));
   }
 
   /** The steps whose outputs a listing takes, of those that may make `path`. */

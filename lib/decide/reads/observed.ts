@@ -101,8 +101,14 @@ class Sorter {
   }
 
   #sortFolder(path: string, { isListed }: Access): void {
-    if (isListed) this.findings.add({ kind: "listing", name: listingName(path, this.#takenFrom(path)) });
-    else if (!this.#entered.has(path) && !this.#filled.has(path) && path !== "." && this.#view.shows(path, true)) {
+    if (isListed) {
+      const taken = this.#takenFrom(path);
+      this.findings.add({ kind: "listing", name: listingName(path, taken) });
+      // They are in no listing, so the result would outlast them.
+      for (const name of this.#view.leftoversIn(path, taken[0] === ALL)) {
+        if (!this.touched.get(name)?.isRead) this.findings.add({ kind: "read", name, met: "any", isGlimpse: true });
+      }
+    } else if (!this.#entered.has(path) && !this.#filled.has(path) && path !== "." && this.#view.shows(path, true)) {
       const isForOutputs = this.world.plan.producers.touching(path).length > 0;
       if (!isForOutputs) this.findings.add({ kind: "read", name: path, met: "any", isGlimpse: true });
     }
