@@ -455,6 +455,28 @@ test("flow and ninja take turns, and neither trusts what the other has outdated"
   includes((await p.run()).err, ".flowcache/saved");
 }, NEEDS_NINJA);
 
+for (
+  const [kind, edge] of Object.entries({
+    "a folder": "mkdir -p out && cp ../src/in out/f && cp out/f side",
+    "a file that it leaves alone": "cp ../src/in side; test -e out || echo same > out\n  restat = 1",
+  })
+) {
+  test(`what ninja has written undeclared is made anew, where the output is ${kind}`, async (p) => {
+    ninja(p, `build out: run ../src/in\n  do = ${edge}`, { in: "1" });
+    await p.runs(["out"]);
+    await p.shell("ninja -t restat; ninja -t recompact");
+    await p.runs([]);
+    await p.runs([]);
+    await p.shell("printf 2 > ../src/in; touch -d tomorrow ../src/in; ninja");
+    assertEquals(p.read("side"), "2");
+    p.write({ "../src/in": "1" });
+    includes((await p.flow("why")).out, "ninja has run it since");
+    await p.runs(["out"]);
+    assertEquals(p.read("side"), "1");
+    await p.runs([]);
+  }, NEEDS_NINJA);
+}
+
 test("ninja's logs are mended when they are torn", async (p) => {
   ninja(p, "build a: run ../src/in\n  do = cp ../src/in a; echo a: ../src/h > a.d\n  depfile = a.d\n  deps = gcc", {
     h: "",

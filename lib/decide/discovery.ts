@@ -128,8 +128,11 @@ export async function discover(world: World, task: Task, assessment: Assessment,
   }
   for (const path of collected.existing) await add("existing", path);
   if (task.node.edge && collected.isUnrepeatable) {
-    // If ninja runs such an edge, its other files may change while its outputs come out the same. One that it has left
-    // alone tells less, since a later edge may write that each time.
+    // If ninja runs such an edge, its other files may change while its outputs come out the same. The log tells of that,
+    // and is about to name this run as the last.
+    facts.push(["turn", task.node.edge.logFile, ""]);
+    // A run that failed is not in the log, but may show in a time. That of an output which the edge has left alone tells
+    // less, since a later edge may write it each time.
     const files = collected.entries.filter(({ kind }) => kind === "file").map(({ path }) => path);
     const written = files.filter((path) => findings.touched.get(path)?.write);
     for (const path of written.length > 0 ? written : files) await add("time", path);

@@ -150,6 +150,17 @@ export const DISCOVERED: Record<DiscoveredKind, DiscoveredRule> = {
     seal: (_world, _task, name, sealer) => sealer.addFile(name),
     pathOf: (_root, name) => name,
   },
+  /** Whether ninja has run an edge since flow did, by the log of this name. */
+  turn: {
+    letter: "n",
+    explain: () => "ninja has run it since, and it may write more than it declares",
+    current: (_world, { node }) => Promise.resolve(node.edge?.wasRunByNinja() ? "ninja" : ""),
+    seal({ disk }, { node }, name, sealer) {
+      disk.stat(name); // So that the shortcut follows the log.
+      if (node.edge?.wasRunByNinja()) sealer.refuse();
+    },
+    pathOf: () => undefined,
+  },
   /** An SQLite file that a step with `writes` has written to. */
   database: {
     letter: "b",

@@ -64,6 +64,9 @@ export interface EdgeTerms {
   sourceFolders(): readonly string[];
   /** Whether ninja's log shows that a build wrote this output as it is. */
   isLogged(path: string): boolean;
+  /** Whether the last run of it in ninja's log is not flow's. */
+  wasRunByNinja(): boolean;
+  readonly logFile: string;
 }
 
 /** What the engine calls. `ctx` is the engine's, and opaque at this layer. */

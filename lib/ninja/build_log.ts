@@ -3,10 +3,13 @@
 import { decode, encode } from "../util/bytes.ts";
 import { murmurHash, rapidHash } from "./command_hash.ts";
 import { isWasteful, LogFile } from "./log_file.ts";
+import { tidyPath } from "./manifest.ts";
 
 const HASHES: Record<number, (bytes: Uint8Array) => bigint> = { 5: murmurHash, 6: murmurHash, 7: rapidHash };
 /** File times come from a coarser clock than a command's start and end do. */
 const CLOCK_SLACK_MS = 20;
+/** The start and end in flow's lines. ninja keeps them when it writes the log anew. */
+const BY_FLOW = "0\t0\t";
 
 interface Content {
   readonly version: number | undefined;
@@ -40,10 +43,17 @@ export function nanosecondsAfter(milliseconds: number): bigint {
 }
 
 export class BuildLog {
+  readonly path: string;
   readonly #file: LogFile<Content>;
 
   constructor(folder: string) {
-    this.#file = new LogFile(`${folder}/.ninja_log`, parse);
+    this.path = tidyPath(`${folder}/.ninja_log`);
+    this.#file = new LogFile(this.path, parse);
+  }
+
+  /** Whether the last line for an output is ninja's own. */
+  isByNinja(output: string): boolean {
+    return this.#file.content.lines.get(output)?.startsWith(BY_FLOW) === false;
   }
 
   /** An input that is newer than `time` was not part of the output. The other two bound the times of its file. */
@@ -67,7 +77,7 @@ export class BuildLog {
     }
     const hash = command === undefined ? undefined : HASHES[version!]?.(encode(command));
     const ending = hash === undefined ? [0n, "0"] : [nanosecondsAfter(time), hash.toString(16)];
-    for (const output of outputs) lines.set(output, `0\t0\t${ending[0]}\t${output}\t${ending[1]}`);
+    for (const output of outputs) lines.set(output, `${BY_FLOW}${ending[0]}\t${output}\t${ending[1]}`);
     this.#file.append(encode(outputs.map((output) => `${lines.get(output)}\n`).join("")));
   }
 }

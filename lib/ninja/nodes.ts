@@ -37,6 +37,14 @@ class Terms implements EdgeTerms {
     return this.declarer.sourceFoldersOf(this.edge);
   }
 
+  get logFile(): string {
+    return this.declarer.spell(this.declarer.logs.builds.path);
+  }
+
+  wasRunByNinja(): boolean {
+    return this.declarer.logs.builds.isByNinja(this.edge.outputs[0]!);
+  }
+
   isLogged(path: string): boolean {
     const { edges, logs, spell, disk } = this.declarer;
     const stat = disk.stat(path);

@@ -35,6 +35,7 @@ export const DISCOVERED_KINDS = [
   "program",
   "read",
   "time",
+  "turn",
   "table",
   "database",
   "listing",
