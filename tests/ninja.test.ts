@@ -168,6 +168,30 @@ for (
   });
 }
 
+for (const first of ["flow", "ninja"]) {
+  test(`a generated header that only a depfile names is brought up to date, after a build by ${first}`, async (p) => {
+    ninja(
+      p,
+      `build early.h: cat ../src/in
+build made.h: cat early.h
+build a: run
+  do = cp made.h a && echo a: $$PWD/made.h > a.d
+  depfile = a.d
+  deps = gcc
+build b: cat a`,
+      { in: "1" },
+    );
+    for (const target of ["made.h", "b"]) await (first === "flow" ? p.run(target) : p.shell(`ninja ${target}`));
+    for (const text of ["2", "3", "2"]) {
+      p.write({ "../src/in": text });
+      await p.run("b");
+      assertEquals(p.read("b"), text);
+      await p.runs([], "b");
+      await p.runs([], "b");
+    }
+  }, NEEDS_NINJA);
+}
+
 test("the variables that steer a compiler count", async (p) => {
   const [text, sources] = program("<n.h>");
   ninja(p, text, { ...sources, "one/n.h": "#define N 1\n", "two/n.h": "#define N 2\n" });

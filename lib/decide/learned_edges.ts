@@ -53,6 +53,13 @@ export function learnedProducersOf(world: World, task: Task): readonly Task[] {
   }
 }
 
+/** What the depfiles of some steps named when they last ran. */
+export function* headersOf(world: World, isWanted: (task: Task) => boolean): Generator<string> {
+  for (const task of world.plan.tasks.filter(isWanted)) {
+    for (const [kind, name] of discoveredNamesOf(world, task)) if (kind === "depfile") yield name;
+  }
+}
+
 /** Gives whether the plan has gained an edge. */
 export function learnEdges(world: World, isWanted: (task: Task) => boolean = () => true): boolean {
   if (!world.plan.tasks.some(({ node }) => node.outputs.length > 0)) return false;

@@ -1,4 +1,5 @@
 // Makes the plan for some targets of a manifest. Only the edges that they need are declared.
+import { resolve } from "@std/path";
 import { order } from "../graph/order.ts";
 import type { Plan } from "../graph/plan.ts";
 import { Producers } from "../graph/producers.ts";
@@ -20,6 +21,10 @@ export class Planner {
   readonly #dyndeps = new Map<string, boolean>();
   /** The makers of dyndep files that are up to date. */
   readonly #done = new Set<Edge>();
+  /** Outputs that no target needs by its edges, but that a depfile names. */
+  readonly #headers: string[] = [];
+  /** All that depfiles have named so far. */
+  readonly #named = new Set<string>();
   /** It stays the same object as it grows. */
   readonly plan: Plan;
 
@@ -91,6 +96,24 @@ export class Planner {
     }
   }
 
+  /** As under ninja, a file that a depfile names is brought up to date, even if no edge leads to it. */
+  addMakersOf(headers: Iterable<string>): boolean {
+    const { edges, declarer } = this;
+    const known = this.#headers.length;
+    for (const header of headers) {
+      if (this.#named.has(header)) continue;
+      this.#named.add(header);
+      const output = [header, resolve(declarer.disk.root, header)].find((path) => edges.makerOf(path));
+      const maker = output === undefined ? undefined : edges.makerOf(output);
+      if (!maker || maker.rule === PHONY || declarer.generators.has(maker) || this.#tasks.has(maker)) continue;
+      this.#headers.push(output!);
+    }
+    if (this.#headers.length === known) return false;
+    Object.assign(this.plan, this.#makePlan());
+    this.loadDyndeps(false);
+    return true;
+  }
+
   get hasDyndeps(): boolean {
     return this.#dyndeps.size > 0;
   }
@@ -111,7 +134,7 @@ export class Planner {
     const vertices: Vertex[] = [];
     const byEdge = new Map<Edge | undefined, Vertex | undefined>();
     const vertexOf = (path: string) => byEdge.get(edges.makerOf(path));
-    for (const edge of edgesFor(edges, targets)) {
+    for (const edge of edgesFor(edges, [...targets, ...this.#headers])) {
       if (edge.dyndep && !this.#dyndeps.has(edge.dyndep)) this.#dyndeps.set(edge.dyndep, false);
       let vertex: Vertex;
       if (edge.rule !== PHONY) this.#connect(vertex = this.#taskOf(edge), edge, vertexOf);

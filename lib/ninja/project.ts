@@ -151,6 +151,7 @@ export class NinjaProject implements Project {
     const follower: Follower = {
       mayGrowAfter: (task) => planner.makesDyndep(task),
       grow: (task) => planner.loadDyndepsOf(task),
+      addMakersOf: (headers) => planner.addMakersOf(headers),
       onWork: (world, task, hasSucceeded) =>
         this.#logs.record(world, task, planner.edgeOf(task), this.#generators, hasSucceeded),
     };

@@ -9,6 +9,10 @@ import type { Executed } from "./execute.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { Session } from "./session.ts";
 
+function* headersIn(findings: Executed["findings"]): Generator<string> {
+  for (const { kind, name } of findings.all) if (kind === "depfile") yield name;
+}
+
 export class SecondTurns {
   readonly #waitedFor = new Map<Task, Set<Task>>();
   /** Steps that have run and declare no outputs, so that they may have removed anything. */
@@ -19,6 +23,10 @@ export class SecondTurns {
   /** Whether a step has read the output of one that was not done yet. If so, it now waits for that step. */
   hasReadTooEarly(task: Task, { findings, startedAt }: Executed, hasFailed = false): boolean {
     const { session, scheduler } = this;
+    if (session.options.follower?.addMakersOf(headersIn(findings))) {
+      session.reselect();
+      scheduler.replan();
+    }
     const late = new Set<Task>();
     let before: ReadonlySet<unknown> | undefined;
     let linked: readonly Task[] | undefined;

@@ -4,7 +4,7 @@ import { Captured } from "../decide/captured.ts";
 import type { Decider } from "../decide/decision.ts";
 import type { Environment } from "../decide/environment.ts";
 import { Ids } from "../decide/ids.ts";
-import { learnEdges } from "../decide/learned_edges.ts";
+import { headersOf, learnEdges } from "../decide/learned_edges.ts";
 import { Settings } from "../decide/settings.ts";
 import { Values } from "../decide/values.ts";
 import { Disk } from "../disk/disk.ts";
@@ -34,6 +34,8 @@ export interface Follower {
   mayGrowAfter(task: Task): boolean;
   /** Changes the plan, once such a step is up to date. */
   grow(task: Task): void;
+  /** Adds to the plan the steps that make some files which a depfile names. Gives whether it has grown. */
+  addMakersOf(headers: Iterable<string>): boolean;
   /** A step has run, failed or been restored. */
   onWork(world: World, task: Task, hasSucceeded: boolean): void;
 }
@@ -138,7 +140,9 @@ export class Session implements Decider, Host {
     const { plan, follower, witness, hasLearned, focus } = options;
     const grows = !!witness && (!!plan.laters?.length || plan.tasks.some((task) => follower?.mayGrowAfter(task)));
     [this.#vouched, this.#changesAtStart] = [witness?.vouchFor(plan, grows), this.disk.changes];
-    if (learnEdges(this, (task) => hasLearned && focus ? focus.has(task) : !this.isVouchedFor(task))) this.reselect();
+    const isUnknown = (task: Task) => hasLearned && focus ? focus.has(task) : !this.isVouchedFor(task);
+    while (follower?.addMakersOf(headersOf(this, isUnknown))) this.reselect();
+    if (learnEdges(this, isUnknown)) this.reselect();
   }
 
   #select(tasks: readonly Task[]): void {
