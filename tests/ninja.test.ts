@@ -71,6 +71,17 @@ default a`,
   assertEquals((await p.run("a", { code: 1 })).statuses, { a: "ran", checked: "failed" });
 });
 
+for (const clean of ["build clean: run", "build clean: phony inner\nbuild inner: run"]) {
+  test(`clean takes its place among the targets: ${clean.split("\n")[0]}`, async (p) => {
+    ninja(p, `build a: cat ../src/in\nbuild b: cat a\n${clean}\n  do = rm -f a b`, { in: "1" });
+    await p.run("b");
+    assertEquals((await p.run("-j4 clean b")).having("restored"), ["a", "b"]);
+    p.write({ "../src/in": "2" });
+    assertEquals(Object.keys((await p.run("-j4 b clean")).statuses).slice(0, 2), ["a", "b"]);
+    assertEquals([p.has("a"), p.has("b")], [false, false]);
+  });
+}
+
 test("a loop is named, and a long chain is no loop", async (p) => {
   ninja(p, "build a: cat b\nbuild b: phony c\nbuild c: phony || a");
   await p.refuses("run", "a → b → c → a", "build.ninja:5");

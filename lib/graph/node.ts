@@ -67,6 +67,8 @@ export interface EdgeTerms {
   /** Whether the last run of it in ninja's log is not flow's. */
   wasRunByNinja(): boolean;
   readonly logFile: string;
+  /** Whether a target such as `clean` stands for it. */
+  readonly cleans: boolean;
 }
 
 /** What the engine calls. `ctx` is the engine's, and opaque at this layer. */

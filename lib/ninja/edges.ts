@@ -50,6 +50,15 @@ export class Edges {
     return files;
   }
 
+  /** The edges that make some targets. A phony one stands for all that it waits for. */
+  behind(targets: readonly string[]): Edge[] {
+    const makers = new Set(targets.map((path) => this.makerOf(path)));
+    for (const edge of makers) {
+      if (edge?.rule === PHONY) this.awaitedBy(edge).forEach((path) => makers.add(this.makerOf(path)));
+    }
+    return [...makers].filter((edge): edge is Edge => !!edge && edge.rule !== PHONY);
+  }
+
   isRestat(edge: Edge): boolean {
     return variableOf(edge, "restat") !== "" || this.#additions.get(edge)?.restat === true;
   }

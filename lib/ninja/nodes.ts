@@ -37,6 +37,10 @@ class Terms implements EdgeTerms {
     return this.declarer.sourceFoldersOf(this.edge);
   }
 
+  get cleans(): boolean {
+    return this.declarer.cleaners.has(this.edge);
+  }
+
   get logFile(): string {
     return this.declarer.spell(this.declarer.logs.builds.path);
   }
@@ -66,10 +70,12 @@ function foldersOf(paths: readonly string[], known: readonly string[] = []): str
 
 export class Declarer {
   readonly spell: (path: string) => string;
+  readonly cleaners: ReadonlySet<Edge>;
   #projectFolders: string[] | undefined;
 
   constructor(readonly edges: Edges, readonly generators: Generators, readonly logs: Logs, readonly disk: Disk) {
     this.spell = spellerFor(disk.root);
+    this.cleaners = new Set(edges.behind(["clean", "distclean", "realclean"]));
   }
 
   /** Those of the generator's inputs, such as CMakeLists.txt, and of the edge's own. */

@@ -45,13 +45,8 @@ export class Planner {
     });
   }
 
-  /** The steps that make some targets. A phony one stands for all that it waits for. */
   tasksFor(targets: readonly string[]): Task[] {
-    const makers = new Set(targets.map((path) => this.edges.makerOf(path)));
-    for (const edge of makers) {
-      if (edge?.rule === PHONY) this.edges.awaitedBy(edge).forEach((path) => makers.add(this.edges.makerOf(path)));
-    }
-    return [...makers].flatMap((edge) => this.#tasks.get(edge!) ?? []);
+    return this.edges.behind(targets).flatMap((edge) => this.#tasks.get(edge) ?? []);
   }
 
   #connect(task: Task, edge: Edge, vertexOf: (path: string) => Vertex | undefined): void {

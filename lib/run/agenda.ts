@@ -28,7 +28,8 @@ function remainingTimes(session: Session): Float64Array {
 
 /** A step that cleans declares none of what it removes, so only its place in the order can say what must wait. */
 function barrierOf(task: Task): "first" | "alone" | undefined {
-  const { node: { isCached, command }, name } = task;
+  const { node: { isCached, command, edge }, name } = task;
+  if (edge?.cleans) return "alone";
   if (isCached || command?.service) return undefined;
   if (/^(dist|real)?clean(?![a-z])/.test(name)) return "alone";
   return command?.template.programs[0]?.[0] === "rm" && predecessorsOf(task).length === 0 ? "first" : undefined;
