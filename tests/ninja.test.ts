@@ -414,6 +414,25 @@ test("the file is made again and reloaded before the build, but not by a command
   await p.refuses("run", "still out of date");
 });
 
+test("a check that runs before every build is no cause for a warning", async (p) => {
+  const text = `${RULES}rule check
+  command = echo >> count
+  generator = 1
+  restat = 1
+build force: phony
+build checked: check | force
+build build.ninja: run checked
+  do = touch build.ninja
+build a: cat checked
+`;
+  p.write({ checked: "", "build.ninja": text });
+  Deno.utimeSync(p.path("checked"), 2, 2);
+  for (const command of ["why a", "run -n a"]) lacks((await p.flow(command)).err, "may be out of date");
+  assertEquals(p.has("count"), false);
+  Deno.utimeSync(p.path("build.ninja"), 1, 1);
+  includes((await p.flow("why a")).err, "may be out of date");
+});
+
 const MODULES = `rule scan
   command = (echo ninja_dyndep_version = 1; cat $in) > $out
 build order.dd: scan ../src/order

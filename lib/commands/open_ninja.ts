@@ -39,7 +39,7 @@ export async function openNinja(invocation: Invocation, file: string, choices: C
   for (let round = 0;; round++) {
     const project = await NinjaProject.load(file, choices, builds && command !== "redo");
     const name = project.manifest.files[0];
-    if (!project.mayBeOutdated) return project;
+    if (!(builds ? project.mayBeOutdated : project.seemsOutdated)) return project;
     if (!builds) {
       print(warningLine(`${name} may be out of date, and a run would have it written anew first`), "stderr");
       return project;

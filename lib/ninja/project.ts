@@ -100,6 +100,15 @@ export class NinjaProject implements Project {
     return this.#mayBeOutdated ??= !edgesFor(this.#edges, this.madeFiles).values().every(isCurrent);
   }
 
+  /** Whether the times of files show it. A check that runs every time, as that of CMake's globs does, shows nothing. */
+  get seemsOutdated(): boolean {
+    const generators = this.#generators;
+    const own = new Set(this.#edges.behind(this.madeFiles));
+    return edgesFor(this.#edges, this.madeFiles).values().some((edge) =>
+      edge.rule !== PHONY && !generators.isCurrent(edge) && (own.has(edge) || generators.inputTime(edge) < Infinity)
+    );
+  }
+
   /** The output that a name on the command line stands for. `main.c^` is the first that is made from main.c. */
   #outputNamed(name: string, startFolder: string): string {
     const { edges, edgeByOutput } = this.manifest;
