@@ -531,6 +531,24 @@ for (
   }, NEEDS_NINJA);
 }
 
+test("ninja is told the headers of an edge that flow has observed", async (p) => {
+  ninja(
+    p,
+    `build a: run ../src/in
+  do = cat ../src/in ../src/h local > a && echo a: ../src/h local > a.d
+  depfile = a.d
+  deps = gcc`,
+    { in: "i", h: "h" },
+  );
+  p.write({ local: "l" });
+  await p.runs(["a"]);
+  assertEquals(await p.shell("ninja"), "ninja: no work to do.\n");
+  const logged = await p.shell("ninja -t deps");
+  for (const header of ["../src/h", "local"]) includes(logged, `    ${header}\n`);
+  await p.shell("printf H > ../src/h; touch -d tomorrow ../src/h; ninja");
+  assertEquals(p.read("a"), "iHl");
+}, NEEDS_NINJA);
+
 test("ninja's logs are mended when they are torn", async (p) => {
   ninja(p, "build a: run ../src/in\n  do = cp ../src/in a; echo a: ../src/h > a.d\n  depfile = a.d\n  deps = gcc", {
     h: "",

@@ -31,6 +31,12 @@ export class Findings {
     if (!this.#all.has(id)) this.#all.set(id, finding);
   }
 
+  /** For a file that a depfile names. It counts as such, even if it was seen to be read first. */
+  addHeader(name: string): void {
+    const id = `read ${name}`;
+    this.#all.set(id, { kind: "depfile", name, met: this.#all.get(id)?.met });
+  }
+
   get size(): number {
     return this.#all.size;
   }

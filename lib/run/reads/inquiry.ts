@@ -139,7 +139,11 @@ export class Inquiry implements Subject {
   /** Adds what a step that has succeeded says of itself, as in a depfile. */
   addReported({ reads }: Attempt): void {
     const { world: { disk }, task: { node, node: { command } }, findings } = this;
-    for (const [name, kind] of reads) findings.add({ kind, name });
+    for (const [name, kind] of reads) {
+      // ninja's log of dependencies is written from an edge's headers.
+      if (node.edge && kind === "depfile") findings.addHeader(name);
+      else findings.add({ kind, name });
+    }
     if (node.edge && reads.size > 0) {
       const words = splitScript(textOf(node), (name) => Deno.env.get(name)).flat();
       findings.add({ kind: "headers", name: searchOf(disk, words, [...reads.keys()]) });
