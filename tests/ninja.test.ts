@@ -82,6 +82,24 @@ for (const clean of ["build clean: run", "build clean: phony inner\nbuild inner:
   });
 }
 
+test("a step that cleans does not wait for the outputs that it has looked at", async (p) => {
+  ninja(
+    p,
+    `build a: cat ../src/in
+build clean-more: run
+  do = test ! -s a || cat a > /dev/null
+build clean: run | clean-more
+  do = rm -f a`,
+    { in: "1" },
+  );
+  await p.run("a");
+  for (let round = 0; round < 3; round++) {
+    const { statuses, err } = await p.run("-j4 clean a");
+    assertEquals([Object.keys(statuses), p.read("a")], [["clean-more", "clean", "a"], "1"]);
+    lacks(err, "warning");
+  }
+});
+
 test("a loop is named, and a long chain is no loop", async (p) => {
   ninja(p, "build a: cat b\nbuild b: phony c\nbuild c: phony || a");
   await p.refuses("run", "a → b → c → a", "build.ninja:5");

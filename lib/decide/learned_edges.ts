@@ -19,6 +19,8 @@ export function producersOf({ plan, disk }: Pick<World, "plan" | "disk">, task: 
 
 /** The other steps whose outputs a discovered fact rests on. */
 export function makersOf(world: World, task: Task, kind: DiscoveredKind, name: string): readonly Task[] {
+  // A step that cleans looks at outputs in order to remove them, and must not wait for them to be made.
+  if (task.node.edge?.cleans) return NONE;
   if (kind === "listing") return new View(world, task).takenMakersOf(name).map((node) => world.plan.taskOf(node)!);
   const path = kind === "existing" ? undefined : DISCOVERED[kind].pathOf(world.disk.root, name);
   return path === undefined ? NONE : producersOf(world, task, path);

@@ -68,6 +68,15 @@ function foldersOf(paths: readonly string[], known: readonly string[] = []): str
   return folders;
 }
 
+/** The edges that `clean` stands for, and the parts that come first: CMake's clean.additional, Meson's clean-ctlist. */
+function cleanersAmong(edges: Edges): Set<Edge> {
+  const cleaners = new Set(edges.behind(["clean", "distclean", "realclean"]));
+  for (const edge of cleaners) {
+    for (const part of edges.behind(edges.awaitedBy(edge))) if (part.outputs[0]!.includes("clean")) cleaners.add(part);
+  }
+  return cleaners;
+}
+
 export class Declarer {
   readonly spell: (path: string) => string;
   readonly cleaners: ReadonlySet<Edge>;
@@ -75,7 +84,7 @@ export class Declarer {
 
   constructor(readonly edges: Edges, readonly generators: Generators, readonly logs: Logs, readonly disk: Disk) {
     this.spell = spellerFor(disk.root);
-    this.cleaners = new Set(edges.behind(["clean", "distclean", "realclean"]));
+    this.cleaners = cleanersAmong(edges);
   }
 
   /** Those of the generator's inputs, such as CMakeLists.txt, and of the edge's own. */
