@@ -150,3 +150,16 @@ testBoth("a column that is added to a graph's table may be made from a reader of
   assertEquals(await db("SELECT n FROM t"), [[1]]);
   lacks((await p.runs([])).all, "warning");
 });
+
+testBoth("a row whose mark was cleared is not doubled in silence", async (p, db) => {
+  await db(LINKS);
+  p.build(pages());
+  await p.run();
+  await db(
+    "INSERT INTO links(id) VALUES (3); DELETE FROM pages WHERE id = 1; UPDATE links SET done = FALSE WHERE id = 1",
+  );
+  lacks((await p.runs(["pages"])).all, "warning");
+  await db("UPDATE links SET done = FALSE WHERE id = 2");
+  includes((await p.runs(["pages"])).all, "pages has rows for id=2 already");
+  assertEquals(await count(db), 4);
+});

@@ -8,6 +8,7 @@ import { Marking } from "./marking.ts";
 import { quote, quoteTable } from "./render.ts";
 import { cited } from "./script.ts";
 import { Batch, fieldOf, idOf, writerFor } from "./row_writers.ts";
+import { titleOf } from "./table.ts";
 
 const POSITION = "flow_position";
 const LARGEST_PAGE = 1000;
@@ -52,6 +53,27 @@ export async function checkSelect(connection: Connection, job: Job): Promise<voi
   const [first] = await citing(job, connection.query(`SELECT * FROM (${job.select!.literal}\n) s LIMIT 1`));
   checkHasIds(first, job.recipe.mapping!.idFields);
   await checkIdsDiffer(connection, job);
+  await warnOfEarlierOutputs(connection, job);
+}
+
+/** A row whose mark was cleared is done again, and flow does not drop what it gave before. */
+async function warnOfEarlierOutputs(connection: Connection, job: Job): Promise<void> {
+  const { target, addedColumns, recipe: { columns, mapping } } = job;
+  const carried = mapping!.idFields.flatMap((id) => columns.find(({ field }) => field === id)?.name ?? []);
+  if (addedColumns || carried.length < mapping!.idFields.length) return;
+  const { dialect } = connection;
+  // As text on PostgreSQL, where the two tables may give an id different types.
+  const listed = (names: readonly string[]) =>
+    names.map((name) => quote(name, dialect) + (dialect === "postgres" ? "::text" : "")).join(", ");
+  const [row] = await connection.query(
+    `SELECT ${mapping!.idFields.map((name) => quote(name, dialect)).join(", ")} FROM (${pendingQuery(job)}\n) p
+     WHERE (${listed(mapping!.idFields)}) IN (SELECT ${listed(carried)} FROM ${quoteTable(target, dialect)}) LIMIT 1`,
+  );
+  if (!row) return;
+  job.ctx.log.warn(
+    `${titleOf(target)} has rows for ${describeIds(row, mapping!)} already, and they stay beside the new ones. ` +
+      "To replace rows, delete them when you clear their mark.",
+  );
 }
 
 /** The first of two rows with the same ids would mark them both, and the second would be lost. */
