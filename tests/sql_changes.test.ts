@@ -163,3 +163,20 @@ testBoth("a row whose mark was cleared is not doubled in silence", async (p, db)
   includes((await p.runs(["pages"])).all, "pages has rows for id=2 already");
   assertEquals(await count(db), 4);
 });
+
+testBoth(
+  "a step is stale when another table that it wrote is dropped, but not when it drops that itself",
+  async (p, db) => {
+    p.build(ts`createTableSql({ table: table("a"), ${REBUILD} sql: sql.file("a.sql") });`, {
+      "a.sql":
+        `CREATE TABLE {{ out('scratch') }} AS SELECT 1 AS x; CREATE TABLE {{ table }} AS SELECT * FROM {{ out('scratch') }};
+      CREATE TABLE {{ out('other') }} AS SELECT 2 AS x; DROP TABLE {{ out('scratch') }}`,
+    });
+    await p.run();
+    await p.runs([]);
+    await db("DROP TABLE other");
+    includes((await p.runs(["a"])).all, "other has been dropped");
+    assertEquals(await db("SELECT x FROM other"), [[2]]);
+    await p.runs([]);
+  },
+);

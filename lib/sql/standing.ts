@@ -5,6 +5,7 @@ import { type Difference, Kept } from "./kept.ts";
 import type { Entry, Ledger } from "./ledger.ts";
 import { Possessions } from "./possessions.ts";
 import { titleOf } from "./table.ts";
+import { tablesWrittenBy } from "./writing.ts";
 
 export interface Standing {
   /** Its record, if what that names is still there or can be put back. */
@@ -38,6 +39,14 @@ async function lacksMark(ledger: Ledger, job: Job, { id }: Entry): Promise<boole
   return name !== undefined && (await new Possessions(ledger).holderOfMark(job.source, name))?.id !== id;
 }
 
+/** Another table that the step has written, and that has been dropped since. No mapping is redone for that. */
+async function lossOfOtherTable(ledger: Ledger, { ctx, recipe }: Job): Promise<string | undefined> {
+  for (const table of recipe.mapping ? [] : tablesWrittenBy(ctx).values()) {
+    if (await ledger.catalog.relation(table) || !(await ledger.recordsOf(table)).written) continue;
+    return `${titleOf(table)} has been dropped`;
+  }
+}
+
 function describeRows(count: number, { done }: Difference, { source }: Job): string | undefined {
   if (count === 0) return undefined;
   return `${count} of the ${done} rows of ${titleOf(source)} that it has done ${count === 1 ? "has" : "have"} changed`;
@@ -59,7 +68,7 @@ export async function standingOf(ledger: Ledger, job: Job): Promise<Standing> {
   const standing = { entry, presence, basis, outdated: entries.filter((other) => other !== entry) };
   if (!entry) return standing;
 
-  const change = await basis.changeSince(entry);
+  const change = await basis.changeSince(entry) ?? await lossOfOtherTable(ledger, job);
   const hasMarks = !await lacksMark(ledger, job, entry);
   if (!kept || await kept.isVoid()) {
     if (hasMarks && presence === "all") return { ...standing, change, kept };
