@@ -180,3 +180,15 @@ testBoth(
     await p.runs([]);
   },
 );
+
+testBoth("a mapping that was renamed while it was stale is fresh once the cause has gone", async (p, db) => {
+  await db(LINKS);
+  p.build(`${pages()} pages.inputs("rules.txt");`, { "rules.txt": "a" });
+  await p.run();
+  await db("ALTER TABLE pages RENAME TO sheets; INSERT INTO links(id) VALUES (3)");
+  p.edit("buildfile.ts", 'table("pages")', 'table("sheets")');
+  p.write({ "rules.txt": "b" });
+  includes((await p.runs(["sheets"])).err, "rules.txt has changed");
+  p.write({ "rules.txt": "a" });
+  lacks((await p.runs([])).all, "warning");
+});

@@ -201,6 +201,11 @@ export class Basis {
     return partOf(await definitionOf(job.withNames(former)));
   }
 
+  /** The definition to keep for a stale entry, which would not be recognised once its tables have their new names. */
+  async definitionFor(entry: Entry): Promise<Entry["definition"]> {
+    return await this.changedPart(entry) ? entry.definition : this.#definition;
+  }
+
   /** Why what the entry's step has made is not what it would make now. */
   async changeSince(entry: Entry): Promise<string | undefined> {
     const part = await this.changedPart(entry);

@@ -122,7 +122,8 @@ async function putBack(ledger: Ledger, job: Job, { kept, changeOfRows }: Standin
 export async function carryOn(ledger: Ledger, job: Job, standing: Standing): Promise<Entry> {
   const current = await ledger.reload(standing.entry!);
   if (!current) throw new FlowError("another run has rebuilt or deleted it meanwhile\nRun it again.");
-  let entry = await new Possessions(ledger).afterRenames(current, job.target, job.source);
+  const definition = await standing.basis.definitionFor(current);
+  let entry = await new Possessions(ledger).afterRenames({ ...current, definition }, job.target, job.source);
   if (standing.kept) entry = await putBack(ledger, job, standing, entry);
   if (!standing.change) entry = { ...entry, ...await standing.basis.toRecord(entry) };
   await ledger.save(entry);
