@@ -192,3 +192,29 @@ testBoth("a mapping that was renamed while it was stale is fresh once the cause 
   p.write({ "rules.txt": "a" });
   lacks((await p.runs([])).all, "warning");
 });
+
+testBoth("a view that went with its table, and a bare SELECT, are errors that say what to do", async (p) => {
+  p.buildfile(
+    ts`${RAW} export { raw };
+    export const view = graph(() => createTableSql({ table: table("v"), view: true, sql: sql.file("v.sql") }));
+    export const mart = graph(() => createTableSql({ table: table("m"), ${REBUILD} sql: sql.file("m.sql") }));`,
+    { "v.sql": "SELECT * FROM {{ src('t') }}", "m.sql": "CREATE TABLE {{ table }} AS SELECT * FROM {{ src('v') }}" },
+  );
+  includes((await p.run("raw view", { code: 1 })).err, "Write CREATE VIEW {{ table }} in it");
+  p.edit("v.sql", "SELECT", "CREATE VIEW {{ table }} AS SELECT");
+  await p.run("raw view mart");
+  await p.run("raw v=2");
+  includes((await p.run("mart", { code: 1 })).err, "m.sql:1", "Run the target that makes v too");
+});
+
+testBoth("a marked column keeps its values when told to let its table be rebuilt", async (p, db) => {
+  p.build(ts`const t = createTableSql({ table: table("t"), ${REBUILD}
+      sql: ({ table }) => sql‹CREATE TABLE #{table} AS SELECT 1 AS id UNION SELECT #{param("v", 2)}› });
+    const round = param("round", 1);
+    mapToNewColumns({ table: t, idFields: ["id"], isDoneColumn: "done", onChange: param("change", "warn"),
+      columns: [column("round", "INT")], fn: () => ({ round }) });`);
+  await p.run();
+  includes((await p.runs([], "v=3")).err, 'give it onChange: "rebuild" too');
+  await p.run("v=3 change=rebuild round=2");
+  assertEquals(await db("SELECT id, round FROM t ORDER BY id"), [[1, 1], [3, 2]]);
+});

@@ -16,7 +16,7 @@ import { redoCommandFor } from "./redo_command.ts";
 import { quote, quoteTable } from "./render.ts";
 import { describeWrite } from "./row_writers.ts";
 import { type Standing, standingOf } from "./standing.ts";
-import { carryOn, startAfresh } from "./start.ts";
+import { carryOn, explainMissingTable, startAfresh } from "./start.ts";
 import { exactTable, isTable, isWritten, type Table, titleOf } from "./table.ts";
 import { ownResources } from "./writing.ts";
 
@@ -122,7 +122,8 @@ class SqlStep extends Step<unknown[], Table> {
     const columns = (await new Possessions(ledger).addedTo(made)).filter((name) => !isMadeAgain(name));
     if (columns.length > 0) {
       ctx.log.warn(
-        `it is not rebuilt unasked, since ${describePossession({ table: made.table, columns })} would be lost`,
+        `it is not rebuilt unasked, since ${describePossession({ table: made.table, columns })} would be lost. ` +
+          'If a mapping adds them, give it onChange: "rebuild" too: one with a mark keeps the values of unchanged rows.',
       );
     }
     return columns.length === 0;
@@ -258,7 +259,10 @@ class SqlStep extends Step<unknown[], Table> {
     await writing.begin([...job.structure, ...job.script].map(({ text }) => text));
     // A user's `fn` may have done more than the database can undo.
     const attempts = fn || (mapping && !isResumable) ? 1 : ATTEMPTS_IN_A_DEADLOCK;
-    const entry = await ledger.connection.transaction(() => this.#start(ledger, job), attempts);
+    const entry = await ledger.connection.transaction(() => this.#start(ledger, job), attempts).catch(async (error) => {
+      await explainMissingTable(ledger, job, error);
+      throw error;
+    });
     await this.#stamp(ctx, isResumable ? await this.#resume(ledger, job, entry) : entry);
     return this.#valueOf(ctx, job.target);
   }

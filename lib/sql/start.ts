@@ -22,7 +22,10 @@ async function addMark(ledger: Ledger, { source, recipe, ctx }: Job, name: strin
   const holder = await possessions.holderOfMark(source, name);
   if (holder) {
     const owner = describePossession(holder.made);
-    throw new FlowError(`${title} holds the marks for ${owner}\nGive each step its own isDoneColumn.`);
+    throw new FlowError(
+      `${title} holds the marks for ${owner}\nGive each step its own isDoneColumn. ` +
+        "If this is that step under a new name, rename what it made with ALTER TABLE too.",
+    );
   }
   const [table, column] = [quoteTable(source, connection.dialect), quote(name, connection.dialect)];
   const isBorrowed = (await catalog.columnsAmong(source, [name])).length > 0;
@@ -54,6 +57,18 @@ async function callFn(ledger: Ledger, { recipe: { fn, connection }, ctx, target,
   return { reads, found: await insideOf(ctx).observe("all", async () => await fn({ db, table: target, source, ctx })) };
 }
 
+/** A database would only say that it has no such table. */
+export async function explainMissingTable({ catalog }: Ledger, job: Job, error: unknown): Promise<void> {
+  if (!(error instanceof Error) || !/no such table|relation .* does not exist/.test(error.message)) return;
+  const words = error.message.split("\n")[0]!.split(/[\s".]/);
+  for (const { table } of job.wanted()) {
+    if (!table || !words.includes(table.name) || await catalog.relation(table)) continue;
+    error.message += `\nRun the target that makes ${titleOf(table)} too. ` +
+      "A view is dropped when a table under it is rebuilt, until its own step runs.";
+    return;
+  }
+}
+
 /** In place of any earlier ones. */
 export async function startAfresh(ledger: Ledger, job: Job, standing: Standing): Promise<Entry> {
   const { target, addedColumns: columns, recipe: { mapping, fn } } = job;
@@ -79,7 +94,9 @@ export async function startAfresh(ledger: Ledger, job: Job, standing: Standing):
     throw new FlowError(
       fn
         ? `its fn did not make ${titleOf(target)}\nCreate the table that it is given, or load at least one row into it.`
-        : `its SQL did not make ${titleOf(target)}\nWrite \${table} in it, so that the two names cannot differ.`,
+        : `its SQL did not make ${titleOf(target)}\nWrite CREATE ${job.recipe.makes.toUpperCase()} ${
+          job.mentions.files.length > 0 ? "{{ table }}" : "${table}"
+        } in it, with AS before a SELECT.`,
     );
   }
   const entry: Entry = {
