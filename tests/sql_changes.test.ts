@@ -160,7 +160,7 @@ testBoth("a row whose mark was cleared is not doubled in silence", async (p, db)
   );
   lacks((await p.runs(["pages"])).all, "warning");
   await db("UPDATE links SET done = FALSE WHERE id = 2");
-  includes((await p.runs(["pages"])).all, "pages has rows for id=2 already");
+  includes((await p.runs(["pages"])).all, "pages already has results for 1 of the rows");
   assertEquals(await count(db), 4);
 });
 

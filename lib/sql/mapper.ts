@@ -65,13 +65,14 @@ async function warnOfEarlierOutputs(connection: Connection, job: Job): Promise<v
   // As text on PostgreSQL, where the two tables may give an id different types.
   const listed = (names: readonly string[]) =>
     names.map((name) => quote(name, dialect) + (dialect === "postgres" ? "::text" : "")).join(", ");
-  const [row] = await connection.query(
-    `SELECT ${mapping!.idFields.map((name) => quote(name, dialect)).join(", ")} FROM (${pendingQuery(job)}\n) p
-     WHERE (${listed(mapping!.idFields)}) IN (SELECT ${listed(carried)} FROM ${quoteTable(target, dialect)}) LIMIT 1`,
-  );
-  if (!row) return;
+  // A join could be planned as a loop over both tables.
+  const [{ n }] = await connection.query(
+    `SELECT count(*) AS n FROM (SELECT ${listed(mapping!.idFields)} FROM (${pendingQuery(job)}\n) p
+     INTERSECT SELECT ${listed(carried)} FROM ${quoteTable(target, dialect)}) i`,
+  ) as [{ n: number }];
+  if (n === 0) return;
   job.ctx.log.warn(
-    `${titleOf(target)} has rows for ${describeIds(row, mapping!)} already, and they stay beside the new ones. ` +
+    `${titleOf(target)} already has results for ${n} of the rows to do, and they stay beside the new ones. ` +
       "To replace rows, delete them when you clear their mark.",
   );
 }
