@@ -218,3 +218,15 @@ testBoth("a marked column keeps its values when told to let its table be rebuilt
   await p.run("v=3 change=rebuild round=2");
   assertEquals(await db("SELECT id, round FROM t ORDER BY id"), [[1, 1], [3, 2]]);
 });
+
+testBoth("columns that are added to a function's table are not missed by its readers in silence", async (p, db) => {
+  await db("CREATE TABLE t AS SELECT 1 AS id");
+  p.build(ts`${copyOf("*")}; const chosen = step("choose", () => table("t"))();
+    const wider = addColumnsSql({ table: chosen, columns: [column("twice", "INT", sql‹id * 2›)] });
+    if (param("says", false)) wider.writes("t");`);
+  includes((await p.run()).all, 'it changes t, and build:copy does not notice. Add .writes("t").');
+  await db("DROP TABLE copy; ALTER TABLE t DROP COLUMN twice");
+  lacks((await p.run("says=true")).all, "warning");
+  assertEquals(await db("SELECT * FROM copy"), [[1, 2]]);
+  lacks((await p.runs(["choose"], "says=true")).all, "warning");
+});

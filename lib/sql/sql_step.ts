@@ -257,6 +257,8 @@ class SqlStep extends Step<unknown[], Table> {
     for (const { given, table } of job.renderer.mentioned) if (isWritten(given)) await ledger.makeSchemaOf(table);
     await ledger.makeSchemaOf(job.target);
     await writing.begin([...job.structure, ...job.script].map(({ text }) => text));
+    // The graph did not show which table this is, so its readers may not have waited.
+    if (!this.#declaredTable) writing.notice(job.target);
     // A user's `fn` may have done more than the database can undo.
     const attempts = fn || (mapping && !isResumable) ? 1 : ATTEMPTS_IN_A_DEADLOCK;
     const entry = await ledger.connection.transaction(() => this.#start(ledger, job), attempts).catch(async (error) => {
