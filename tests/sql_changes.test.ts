@@ -230,3 +230,22 @@ testBoth("columns that are added to a function's table are not missed by its rea
   assertEquals(await db("SELECT * FROM copy"), [[1, 2]]);
   lacks((await p.runs(["choose"], "says=true")).all, "warning");
 });
+
+testBoth("two steps that make one table are warned of", async (p) => {
+  p.buildfile(ts`${RAW} export const build = graph(() => { const first = raw();
+    if (param("twice", false)) createTableSql({ table: table("t"), sql: sql‹CREATE TABLE t AS SELECT 7 AS id› }).after(first); });`);
+  lacks((await p.run()).all, "warning");
+  includes((await p.run("twice=true")).all, "it makes the table t, and build:");
+});
+
+testBoth("a reader that spells a table another way is warned of", async (p, _db, dialect) => {
+  const other = dialect === "sqlite" ? "T" : "public.t";
+  p.buildfile(
+    ts`${RAW} export const build = graph(() =>
+      createTableSql({ table: table("copy"), sql: sql.file("copy.sql") }).after(raw()));`,
+    { "copy.sql": `CREATE TABLE {{ table }} AS SELECT * FROM {{ src('${other}') }}` },
+  );
+  includes((await p.run()).all, `build:copy calls its table ${other}, and so does not wait for it. Write t there.`);
+  p.edit("copy.sql", `'${other}'`, "'t'");
+  lacks((await p.run("v=2")).all, "does not wait");
+});

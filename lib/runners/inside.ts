@@ -28,6 +28,11 @@ export class Inside {
     return this.#task.node.behavior;
   }
 
+  /** The same for all steps of a run, as a key for what they share. */
+  get run(): object {
+    return this.#host.plan;
+  }
+
   /** Unlike `ctx.name`, reading it does not make it a part of the key. */
   get name(): string {
     return this.#task.name;

@@ -8,6 +8,7 @@ import { isSource, sql } from "./fragment.ts";
 import { addedColumnsOf, hasMarks, Job, Mentions, type Recipe, tablesOf } from "./job.ts";
 import { describePossession, type Entry, Ledger } from "./ledger.ts";
 import { checkSelect, hasPendingRows, mapRows } from "./mapper.ts";
+import { warnOfOtherSpellings, warnOfSecondMaker } from "./namesakes.ts";
 import { keepMarks, recordTables } from "./outside_writers.ts";
 import { borrow, connect } from "./pool.ts";
 import { Possessions } from "./possessions.ts";
@@ -156,7 +157,8 @@ class SqlStep extends Step<unknown[], Table> {
   }
 
   override setup(ctx: Context): void {
-    addressOf(ctx, this.#recipe.connection);
+    const address = addressOf(ctx, this.#recipe.connection);
+    if (this.#declaredTable) warnOfSecondMaker(ctx, address, this.#declaredTable, addedColumnsOf(this.#recipe));
     const placeholder = exactTable({ name: "unknown" });
     tablesOf(this.#recipe, ctx, (given) => isSource(given) ? placeholder : given);
   }
@@ -259,6 +261,7 @@ class SqlStep extends Step<unknown[], Table> {
     await writing.begin([...job.structure, ...job.script].map(({ text }) => text));
     // The graph did not show which table this is, so its readers may not have waited.
     if (!this.#declaredTable) writing.notice(job.target);
+    else await warnOfOtherSpellings(ledger, job);
     // A user's `fn` may have done more than the database can undo.
     const attempts = fn || (mapping && !isResumable) ? 1 : ATTEMPTS_IN_A_DEADLOCK;
     const entry = await ledger.connection.transaction(() => this.#start(ledger, job), attempts).catch(async (error) => {
