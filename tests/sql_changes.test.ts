@@ -249,3 +249,13 @@ testBoth("a reader that spells a table another way is warned of", async (p, _db,
   p.edit("copy.sql", `'${other}'`, "'t'");
   lacks((await p.run("v=2")).all, "does not wait");
 });
+
+testBoth("a new row with the ids of one that is done is not passed over in silence", async (p, db) => {
+  await db(LINKS);
+  p.build(pages());
+  await p.run();
+  await db("INSERT INTO links(id) VALUES (2)");
+  includes((await p.runs([])).err, "a row of links is passed over, since another with id=2 is done");
+  await db("DELETE FROM links WHERE NOT done");
+  lacks((await p.runs([])).err, "warning");
+});

@@ -43,6 +43,22 @@ export async function hasPendingRows(connection: Connection, job: Job): Promise<
   return (await citing(job, connection.query(`SELECT 1 FROM (${pendingQuery(job)}\n) p LIMIT 1`))).length > 0;
 }
 
+/** A row counts as done by its ids, so a later one with the same ids is never selected. */
+export async function warnOfHiddenRows(connection: Connection, { source, ctx, recipe: { mapping } }: Job) {
+  const { dialect } = connection;
+  const [table, mark] = [quoteTable(source, dialect), quote(mapping!.isDoneColumn!, dialect)];
+  const ids = mapping!.idFields.map((name) => quote(name, dialect));
+  const [row] = await connection.query(
+    `SELECT ${ids.join(", ")} FROM ${table} s WHERE s.${mark} IS NOT TRUE AND EXISTS
+       (SELECT 1 FROM ${table} m WHERE m.${mark} AND ${ids.map((id) => `m.${id} = s.${id}`).join(" AND ")}) LIMIT 1`,
+  );
+  if (!row) return;
+  ctx.log.warn(
+    `a row of ${titleOf(source)} is passed over, since another with ${describeIds(row, mapping!)} is done. ` +
+      "idFields must tell its rows apart.",
+  );
+}
+
 function checkHasIds(row: Row | undefined, idFields: readonly string[]): void {
   const missing = row && idFields.find((name) => !(name in row));
   if (missing) throw new FlowError(`idFields names ${missing}, but the select gives no such column`);

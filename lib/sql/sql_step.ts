@@ -7,7 +7,7 @@ import { digestOf } from "./digests.ts";
 import { isSource, sql } from "./fragment.ts";
 import { addedColumnsOf, hasMarks, Job, Mentions, type Recipe, tablesOf } from "./job.ts";
 import { describePossession, type Entry, Ledger } from "./ledger.ts";
-import { checkSelect, hasPendingRows, mapRows } from "./mapper.ts";
+import { checkSelect, hasPendingRows, mapRows, warnOfHiddenRows } from "./mapper.ts";
 import { warnOfOtherSpellings, warnOfSecondMaker } from "./namesakes.ts";
 import { keepMarks, recordTables } from "./outside_writers.ts";
 import { borrow, connect } from "./pool.ts";
@@ -186,6 +186,7 @@ class SqlStep extends Step<unknown[], Table> {
       );
     }
     await this.#stamp(ctx, entry);
+    if (isResumable && !isStuck && !kept && !change) await warnOfHiddenRows(ledger.connection, job);
     if (isResumable && !isStuck && (kept || await hasPendingRows(ledger.connection, job))) return false;
     if (!change && !standing.basis.isAsRecorded(entry) && !insideOf(ctx).isOnlyLooking) {
       await this.#renewRecord(ledger, job, standing);
