@@ -4,6 +4,7 @@ import { decode, encode, writeAll } from "../util/bytes.ts";
 import { remember } from "../util/collections.ts";
 import { LIMITS } from "../util/limits.ts";
 import { redact } from "../util/secrets.ts";
+import { after } from "../util/after.ts";
 import { describeError, inPhase } from "./errors.ts";
 import { withoutEscapes } from "./escapes.ts";
 import { LineBuffer } from "../process/lines.ts";
@@ -28,7 +29,7 @@ export class LogFile {
   #text = "";
   #hasWork = false;
   #file: Deno.FsFile | null | undefined;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #cancelFlush: (() => void) | undefined;
   readonly #outputs = new Map<Task, { lines: LineBuffer; bytes: number }>();
 
   constructor(readonly cacheFolder: string) {}
@@ -37,7 +38,7 @@ export class LogFile {
     const prefix = `${((performance.now() - this.#start) / 1000).toFixed(3)}\t${printable(task?.name ?? "")}\t`;
     this.#text += `${prefix}${text.replaceAll("\n", () => `\n${prefix}`)}\n`;
     if (this.#text.length > 1 << 20) this.#flush();
-    else if (this.#hasWork) Deno.unrefTimer(this.#timer ??= setTimeout(() => this.#flush(), FLUSH_MS));
+    else if (this.#hasWork) this.#cancelFlush ??= after(FLUSH_MS, () => this.#flush());
   }
 
   #open(): Deno.FsFile {
@@ -48,10 +49,9 @@ export class LogFile {
   }
 
   #flush(): void {
-    // Deno takes 10 ms to load its timers, which a run with nothing to do is spared.
     if (!this.#hasWork) return;
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
+    this.#cancelFlush?.();
+    this.#cancelFlush = undefined;
     try {
       if (this.#file !== null) writeAll(this.#file ??= this.#open(), encode(redact(withoutEscapes(this.#text))));
     } catch {

@@ -1,4 +1,5 @@
 // Runs a step that has to run: prepare, run, collect, record.
+import { takesEarlierResults } from "../decide/decision.ts";
 import { discover } from "../decide/discovery.ts";
 import {
   hasForeignOutput,
@@ -38,6 +39,9 @@ export interface Executed {
   /** Why its result could not be recorded. */
   readonly unrecorded?: string;
 }
+
+/** The end of a step that is quicker than this shares its commit with the start of the next. None can have run flow. */
+const QUICK_STEP_MS = 10;
 
 /** One try at a step. */
 class Execution {
@@ -213,9 +217,11 @@ class Execution {
     } finally {
       session.atWork.delete(task);
       // Also for a step without a record: it may have run flow, whose records show only after a commit.
-      const isDue = hasRecord(node) || performance.now() - start >= 1;
-      if (isDue && !records.commit() && !isNoted && session.cache.isWritable && outputs.specs.length > 0) {
-        noteUnrecorded(outputs, startedAt);
+      const millis = performance.now() - start;
+      const isCheapToRedo = millis < QUICK_STEP_MS && isNoted && node.outputs.length > 0 && takesEarlierResults(node);
+      if (isCheapToRedo) records.commitSoon();
+      else if ((hasRecord(node) || millis >= 1) && !records.commit() && !isNoted) {
+        if (session.cache.isWritable && outputs.specs.length > 0) noteUnrecorded(outputs, startedAt);
       }
     }
   }

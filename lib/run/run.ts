@@ -199,7 +199,7 @@ class Run implements Worker {
     session.options.beforeClosing?.(session);
     const isOutermost = cache.isWritable && !cache.isNested && !session.signal.aborted;
     const witness = isOutermost ? session.options.witness : undefined;
-    cache.close(await witness?.conclude(session, this.#vouched, this.#statuses.size > 0));
+    cache.close(await witness?.conclude(session, this.#vouched, this.#statuses.size));
   }
 
   async #tidyCache(): Promise<void> {

@@ -44,8 +44,8 @@ export interface Follower {
 export interface Witness {
   /** The steps that are fresh as long as no file changes. `grows` says that the plan is not final. */
   vouchFor(plan: Plan, grows: boolean): ReadonlySet<Task>;
-  /** At the end, with the steps that were taken on its word. It may give something to do once the records are shut. */
-  conclude(session: Session, vouched: ReadonlySet<Task>, hasWorked: boolean): Promise<(() => void) | undefined>;
+  /** At the end, with the steps taken on its word and how many did work. It may give a last act, for after the records. */
+  conclude(session: Session, vouched: ReadonlySet<Task>, worked: number): Promise<(() => void) | undefined>;
 }
 
 export interface SessionOptions {

@@ -115,12 +115,14 @@ export class Shortcut implements Witness {
     this.#trace?.stop();
   }
 
-  async conclude(session: Session, vouched: ReadonlySet<Task>, hasWorked: boolean) {
+  async conclude(session: Session, vouched: ReadonlySet<Task>, worked: number) {
     const { handover } = this;
     const { selected, cache } = session;
     this.#trace?.stop();
     const old = this.#old?.list;
-    const isDear = hasWorked && (selected.length - vouched.size) * MILLIS_FOR_A_STEP > 5 + performance.now() / 50;
+    const hasWorked = worked > 0;
+    // After a small edit the next run is likely to be another, and to earn the list back.
+    const isDear = worked > selected.length / 2 && selected.length * MILLIS_FOR_A_STEP > 5 + performance.now() / 50;
     const isWorthPatching = selected.length >= FEWEST_WORTH_PATCHING && !this.#grows;
     if (!this.#isSilentSoFar || (!old && !this.#trace) || isDear || session.captured.code.isStale) return;
     // The last files that a run has written are too young to be trusted, so its list could not answer.

@@ -1,6 +1,7 @@
 // The stored contents of files.
 import { SMALL_FILE_BYTES } from "./digests.ts";
 import type { Disk } from "../disk/disk.ts";
+import { readFile } from "../disk/read.ts";
 import type { Records } from "./records.ts";
 import type { OutputEntry } from "./result.ts";
 import { sha256, sha256OfFile } from "./sha256.ts";
@@ -89,7 +90,7 @@ export class Blobs {
     if (size <= SMALL_FILE_BYTES) {
       const atHand = this.#atHand.get(digest);
       if (this.#atHand.delete(digest)) this.#bytesAtHand -= size;
-      const bytes = atHand ?? Deno.readFileSync(source);
+      const bytes = atHand ?? readFile(source, size);
       if (atHand || await sha256(bytes) === digest) {
         Deno.writeFileSync(destination, bytes, { createNew: true });
         return true;

@@ -1,6 +1,7 @@
 // The contents of files as digests.
 import type { Disk } from "../disk/disk.ts";
 import { essenceOf } from "../disk/essence.ts";
+import { readFile } from "../disk/read.ts";
 import { isSettled, sameStat, signatureOf, type Stat, tickOf } from "../disk/stat.ts";
 import { sleep } from "../util/timers.ts";
 import type { Records } from "./records.ts";
@@ -71,7 +72,7 @@ export class Digests {
   /** If the file changes meanwhile, it gets new stat data, so a digest stored under the old is never used again. */
   async #hash(path: string, { size }: Stat): Promise<string> {
     const file = this.disk.absolute(path);
-    return await (size <= SMALL_FILE_BYTES ? sha256(Deno.readFileSync(file)) : sha256OfFile(file));
+    return await (size <= SMALL_FILE_BYTES ? sha256(readFile(file, size)) : sha256OfFile(file));
   }
 
   /** All about a path that a step could depend on: its bytes, its executable bit, and where it points. */

@@ -2,6 +2,7 @@
 import type { DatabaseSync, StatementSync } from "node:sqlite";
 import { remember } from "../util/collections.ts";
 import { messageOf } from "../util/errors.ts";
+import { after } from "../util/after.ts";
 import { isCorruption, openDatabase, salvage } from "./database.ts";
 
 export type Value = string | number | null;
@@ -18,6 +19,8 @@ export class Records {
   #writes: [sql: string, values: Value[]][] = [];
   /** What has been read or saved since the last commit. After one, a nested run may have changed it. */
   readonly #memos: Map<string, unknown>[] = [];
+  #addedBytes = 0;
+  #cancelCommit: (() => void) | undefined;
   #wasRepaired = false;
   beforeFirstChange: (() => void) | undefined;
 
@@ -86,9 +89,18 @@ export class Records {
     if (this.#writes.length >= WRITES_IN_A_BATCH) this.commit();
   }
 
+  /** Commits in a moment, unless something else does so first. */
+  commitSoon(): void {
+    this.#cancelCommit ??= after(0, () => this.commit());
+  }
+
   /** Whether all writes so far have reached the disk. */
   commit(): boolean {
+    this.#cancelCommit?.();
+    this.#cancelCommit = undefined;
     this.#stopReading();
+    if (this.#addedBytes > 0) this.write("UPDATE totals SET value = value + ? WHERE name = 'bytes'", this.#addedBytes);
+    this.#addedBytes = 0;
     if (this.#writes.length === 0) {
       if (!this.isReadOnly) this.#forget();
       return this.isOnDisk;
@@ -131,8 +143,8 @@ export class Records {
   /** Every committed row of a table, a page at a time in the order of a unique column. */
   *rowsOf(table: string, column: "id" | "rowid"): Generator<Row> {
     const sql = `SELECT ${column} AS place, * FROM ${table} WHERE ${column} > ? ORDER BY ${column} LIMIT 500`;
-    let after: Value = column === "id" ? "" : 0;
-    for (let rows; (rows = this.query(sql, after)).length > 0; after = rows.at(-1)!.place!) yield* rows;
+    let last: Value = column === "id" ? "" : 0;
+    for (let rows; (rows = this.query(sql, last)).length > 0; last = rows.at(-1)!.place!) yield* rows;
   }
 
   /** A running estimate of the cache's size, so that no run has to measure it. */
@@ -141,10 +153,11 @@ export class Records {
   }
 
   setBytes(bytes: number): void {
+    this.#addedBytes = 0;
     this.write("INSERT OR REPLACE INTO totals VALUES ('bytes', ?)", bytes);
   }
 
   addBytes(bytes: number): void {
-    this.write("UPDATE totals SET value = value + ? WHERE name = 'bytes'", bytes);
+    this.#addedBytes += bytes;
   }
 }

@@ -6,11 +6,11 @@ type NodeCrypto = typeof import("node:crypto");
 
 /** Up to this size, hashing in JavaScript costs less than a call of Web Crypto, and up to the next, of node:crypto. */
 const [SHORT_BYTES, ONE_BLOCK_BYTES] = [512, 55];
-/** Those two are there at once, but slow. Past this many calls, loading node:crypto pays for itself. */
-const CALLS_BEFORE_LOADING = 200;
+/** Those two are there at once, but slow. Once they have wasted what it takes to load node:crypto, it is loaded. */
+const MICROS = { script: 13, webCrypto: 60, loading: 40_000 };
 const CHUNK_BYTES = 4 * 1024 * 1024;
 
-let calls = 0;
+let wasted = 0;
 let loaded: NodeCrypto | undefined;
 
 function nodeCrypto(): NodeCrypto {
@@ -18,8 +18,9 @@ function nodeCrypto(): NodeCrypto {
 }
 
 export async function sha256(data: string | Uint8Array<ArrayBuffer>): Promise<string> {
-  if (data.length > ONE_BLOCK_BYTES && (loaded || ++calls > CALLS_BEFORE_LOADING)) {
-    return nodeCrypto().hash("sha256", data);
+  if (data.length > ONE_BLOCK_BYTES) {
+    wasted += data.length <= SHORT_BYTES ? MICROS.script : MICROS.webCrypto;
+    if (loaded || wasted > MICROS.loading) return nodeCrypto().hash("sha256", data);
   }
   const bytes = typeof data === "string" ? encode(data) : data;
   if (data.length <= SHORT_BYTES) return inScript(bytes).toHex();

@@ -1,4 +1,5 @@
 // Timers that stand still while flow is suspended, as by Ctrl-Z: its commands are suspended with it.
+import { after } from "./after.ts";
 import { listenFor } from "./signals.ts";
 
 const TICK_MS = 100;
@@ -17,9 +18,9 @@ export function afterAwake(milliseconds: number, action: () => void): () => void
     const isInDoubt = !wasContinued && gap > 2 * TICK_MS && previousGap <= 2 * TICK_MS;
     left -= wasContinued ? Math.min(gap, previousGap) - previousGap : gap;
     [last, previousGap, seen] = [last + gap, wasContinued ? 0 : gap, continuations!];
-    if (left > 0 || isInDoubt) timer = setTimeout(tick, isInDoubt ? TICK_MS : Math.min(left, TICK_MS));
+    if (left > 0 || isInDoubt) cancel = after(isInDoubt ? TICK_MS : Math.min(left, TICK_MS), tick);
     else action();
   };
-  let timer = setTimeout(tick, Math.min(left, TICK_MS));
-  return () => clearTimeout(timer);
+  let cancel = after(Math.min(left, TICK_MS), tick);
+  return () => cancel();
 }

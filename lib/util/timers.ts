@@ -4,9 +4,9 @@ export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
 
-/** Lets signals, pipes and rejections be noticed, far sooner than a timer would. */
-export function nextTurn(): Promise<void> {
-  return new Promise((resolve) => setImmediate(resolve));
+/** Lets signals, pipes and rejections be noticed. Any work of the runtime will do, and this needs no timers loaded. */
+export async function nextTurn(): Promise<void> {
+  await Deno.stat("/").catch(() => {});
 }
 
 /** Whether `work` settles in time. Time under Ctrl-Z does not count. */

@@ -1,4 +1,5 @@
 // Sorts what a step's outputs match after its run into the step's files and the user's, and writes the ledger.
+import { readFile } from "../disk/read.ts";
 import { isUnwritten, sameStat, signatureOf, type Stat } from "../disk/stat.ts";
 import { Mark, type Node, type PathSpec } from "../graph/node.ts";
 import { isExcluded, takesIn } from "../graph/producers.ts";
@@ -47,7 +48,7 @@ type FileEntry = Extract<OutputEntry, { kind: "file" }>;
 /** Hashes a file, and with `stores` adds it to the blobs. */
 export async function storeFile(cache: Cache, path: string, stat: Stat, stores: boolean): Promise<FileEntry> {
   const { blobs, digests, disk } = cache;
-  const bytes = stat.size <= SMALL_FILE_BYTES ? Deno.readFileSync(disk.absolute(path)) : undefined;
+  const bytes = stat.size <= SMALL_FILE_BYTES ? readFile(disk.absolute(path), stat.size) : undefined;
   const digest = await (bytes ? sha256(bytes) : digests.of(path, stat));
   const copy = async (partial: string) => {
     await Deno.copyFile(disk.absolute(path), partial);

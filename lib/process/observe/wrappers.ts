@@ -34,11 +34,17 @@ const callListeners = new Map<object, Map<string, CallListener[]>>();
 /** Tells of each call of a method. All listeners share one wrapper, since a second would hide who has called. */
 export function onCall(holder: object, name: string, listener: CallListener): void {
   remember(remember(callListeners, holder, () => new Map()), name, () => {
-    const [original, all] = [(holder as Record<string, Callable>)[name]!, [] as CallListener[]];
-    replaceMethod(holder, name, original, function hooked(this: unknown, ...args) {
-      for (const listener of all) listener(args, () => userCalling(hooked) !== undefined, this);
-      return original.apply(this, args);
-    });
+    const all: CallListener[] = [];
+    const wrap = (original: Callable) =>
+      replaceMethod(holder, name, original, function hooked(this: unknown, ...args) {
+        for (const listener of all) listener(args, () => userCalling(hooked) !== undefined, this);
+        return original.apply(this, args);
+      });
+    const methods = holder as Record<string, Callable>;
+    // The runtime loads some methods when they are first asked for, which takes up to 17 ms.
+    const load = Object.getOwnPropertyDescriptor(holder, name)?.get;
+    if (!load) wrap(methods[name]!);
+    else Object.defineProperty(holder, name, { get: () => (wrap(load.call(holder)), methods[name]) });
     return all;
   }).push(listener);
 }
