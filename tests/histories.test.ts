@@ -14,12 +14,12 @@ test("after kill -9 at any moment the next build is right", () =>
     { ...SEEDED, numRuns: 10 },
   ));
 
-const INPUT_FACT = /\[\s*"input",\s*(\w+)\.path,\s*content\s*\]/;
+const INPUT_FACT = /\[\s*"input",\s*(\w+)\.path,\s*(content\w*)\s*\]/;
 
 /** Each fault is a change to the bundled code, with what the properties must then say, and which histories to try. */
 const FAULTS = {
   "a key that leaves out the inputs' contents": [INPUT_FACT, '["input", $1.path, ""]', "wrong build"],
-  "a key that covers the inputs' times": [INPUT_FACT, '["input", $1.path, content + $1.stat?.ctime]', "without need"],
+  "a key that covers the inputs' times": [INPUT_FACT, '["input", $1.path, $2 + $1.stat?.ctime]', "without need"],
   "a ledger that forgets all but the first output": [
     /return step\w* === this\.id \|\| [^;]+;/,
     "return path === this.id;",

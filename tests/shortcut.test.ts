@@ -87,6 +87,27 @@ const CHANGES = {
     "ln -sfn new now",
     "mkdir -p old/x new/x; ln -s old now",
   ],
+  "the name of a folder behind a link": [
+    "",
+    SAY('Deno.realPathSync("now/x").split("/").at(-2)'),
+    {},
+    "mv old new; ln -sfn new now",
+    "mkdir -p old/x; ln -s old now",
+  ],
+  "a file beside the folder that a link leads to": [
+    "",
+    SAY('Deno.readTextFileSync("link/../v")'),
+    { "d/e/keep": "", "d/v": "old" },
+    "printf new > d/v",
+    "ln -s d/e link",
+  ],
+  "a link that a path leaves by ..": [
+    "",
+    SAY('Deno.readTextFileSync("link/../v")'),
+    { "a/e/keep": "", "a/v": "old", "b/e/keep": "", "b/v": "new" },
+    "ln -sfn b/e link",
+    "ln -s a/e link",
+  ],
   "deno.json": ['import { v } from "v";', SAY("v"), {
     "deno.json": '{"imports":{"v":"./old.ts"}}',
     "old.ts": 'export const v = "old";',
@@ -160,6 +181,16 @@ for (
   });
 }
 
+test("the shortcut ends with a new variable that a package finds by going through them all", async (p) => {
+  p.buildfile(`import { v } from "p";\nexport const build = graph(() => { ${SAY("v")} });`, {
+    ...PACKAGE,
+    "node_modules/p/v.js": 'export const v = Object.keys(process.env).filter((name) => name.startsWith("app_"));',
+  });
+  await untilShortcut(p);
+  await p.flow("run", { env: { app_new: "1" } });
+  assertEquals(p.read("out"), "app_new\n");
+});
+
 test("the shortcut ends with another run's work, a nearer buildfile and another flow", async (p) => {
   p.build(ts`sh‹echo #{param("v", "a")} > live›.inputs("in");`, { in: "", "sub/keep": "" });
   await untilShortcut(p);
@@ -194,6 +225,8 @@ test("a build.ninja has the shortcut too", async (p) => {
   assertEquals(p.read("out"), "newnew");
 });
 
+const CREATE = 'import { createRequire } from "node:module";';
+
 for (
   const [code, reason] of [
     ['new Deno.Command("true").outputSync();', "starts a program"],
@@ -202,6 +235,12 @@ for (
     ['new Intl.DateTimeFormat("en").format();', "may use DateTimeFormat"],
     ["Math.random();", "uses chance"],
     ["performance.now();", "may use performance.now in buildfile.ts"],
+    ["process.umask();", "may use umask"],
+    ['(await import("node:fs")).readFileSync(0);', "reads a descriptor"],
+    ['Deno.readFileSync("/dev/stdin");', "reads /dev/stdin"],
+    ['import.meta.resolve("flow");', "may use import.meta.resolve"],
+    [`${CREATE} const require = createRequire(import.meta.url); require.resolve("./v.ts");`, "may use require.resolve"],
+    [`${CREATE} const find = createRequire(import.meta.url); find.resolve("./v.ts");`, "may use createRequire"],
     ['console.log("hello");', "prints"],
     ['Deno.writeTextFileSync("note", "");', "writes a file"],
     ['await import("./" + "v.ts");', "imports a module by a computed name"],

@@ -16,7 +16,8 @@ export const EXACT = 3;
 /** The numbers of one row: the way, the kind, and then size, mtime, ctime, inode and mode. */
 export const ROW = 7;
 export const FOLDER = 2;
-const KINDS = { file: 1, folder: FOLDER, link: 3, other: 4 };
+export const OTHER = 4;
+const KINDS = { file: 1, folder: FOLDER, link: 3, other: OTHER };
 
 export interface Head {
   /** Of flow itself, the command line, the terminal, and the values of `variables`. */

@@ -6,13 +6,13 @@ import { filesDecidingImports } from "../imports/deciding_files.ts";
 import { CODE_FILE, Scan } from "../imports/scan.ts";
 import { recordEffects } from "../process/observe/effects.ts";
 import { onEveryCall, recordInto } from "../process/observe/hooks.ts";
-import { pathOf, Recording } from "../process/observe/recording.ts";
-import type { Use } from "../process/observe/touches.ts";
+import { detoursOf, pathOf, Recording } from "../process/observe/recording.ts";
+import { UNREAL, type Use } from "../process/observe/touches.ts";
 import { timesWarned } from "../report/streams.ts";
 import { CACHE_FOLDER } from "../store/names.ts";
 import { ancestorsOf } from "../util/paths.ts";
 import { displayPath, isOwnCode } from "../util/places.ts";
-import { EXACT, FOLDER, FOLLOWED, ITSELF, LISTED, rowOf } from "./list.ts";
+import { EXACT, FOLDER, FOLLOWED, ITSELF, LISTED, OTHER, rowOf } from "./list.ts";
 
 /** Ways to the world outside that no hook sees. Code that so much as names one gets no shortcut. */
 const UNSEEN = new RegExp(
@@ -20,8 +20,10 @@ const UNSEEN = new RegExp(
     /["'](?:node:)?(?:net|https?|http2|dgram|dns|tls|sqlite|worker_threads|cluster|readline|perf_hooks)["'/]/,
     /\b(?:performance\.(?:now|timeOrigin)|hrtime|uptime|random(?:Bytes|Int|Fill)|generateKey|(?<!new )Date\(\))/,
     /\b(?:Deno|process)\.(?:dlopen|stdin|p?pid|hostname|consoleSize|loadavg|openKv|systemMemoryInfo|networkInterfaces)\b/,
-    /\b(?:hostname|userInfo|freemem|loadavg|networkInterfaces|prompt|confirm)\(|\bnew (?:Worker|WebSocket)\b/,
-    /\b(?:createRequire\([^)]*\)\((?!["'])|loadEnvFile|DateTimeFormat|localStorage|addEventListener|import \{[^}]*\brandomUUID)\b/,
+    /\b(?:hostname|userInfo|freemem|loadavg|networkInterfaces|prompt|confirm|umask)\(|\bread(?:Sync)?\(0,|\bnew (?:Worker|WebSocket)\b/,
+    /\b(?:require\.resolve\b|import\.meta\.resolve\b(?!\(["'`]\.\.?\/))/,
+    /(?<!\brequire\s*=\s*[\w.]*)\bcreateRequire(?=\((?![^)]*\)\(["']))/,
+    /\b(?:loadEnvFile|DateTimeFormat|localStorage|addEventListener|import \{[^}]*\brandomUUID)\b/,
   ].map(({ source }) => source).join("|"),
 );
 
@@ -78,16 +80,32 @@ export class LoadTrace {
   #effect: string | undefined;
 
   constructor() {
-    const note = (given: unknown, way: number) => this.#note(pathOf(given), way);
+    const noteUse = this.#noteUse.bind(this);
     this.#recording = new class extends Recording {
       override use(given: unknown, use: Use): void {
-        for (const way of [ITSELF, use === "isListed" ? LISTED : EXACT]) note(given, way);
+        noteUse(given, use);
       }
     }();
     recordInto(() => this.#isOn ? this.#recording : undefined);
     // flow's own reads: flow.yaml, deno.json, modules, `.env` files, globs, and the search for the buildfile.
-    for (const [name, way] of Object.entries(WAYS)) onEveryCall(name, (path) => this.#isOn && note(path, way));
+    for (const [name, way] of Object.entries(WAYS)) {
+      onEveryCall(name, (path) => this.#isOn && this.#note(pathOf(path), way));
+    }
     onEveryDisk((root, path, follows) => this.#isOn && this.#note(resolve(root, path), follows ? FOLLOWED : ITSELF));
+  }
+
+  /** What users' code does with a file. */
+  #noteUse(given: unknown, use: Use): void {
+    const path = pathOf(given);
+    for (const way of [ITSELF, use === "isListed" ? LISTED : EXACT]) this.#note(path, way);
+    for (const folder of detoursOf(given)) this.#note(pathOf(folder), FOLLOWED);
+    // The code may be asking where the path really leads.
+    if (path && use === "isLookedUp") { for (const folder of ancestorsOf(path)) this.#note(folder, ITSELF); }
+    const isStream = path
+      ? use === "isRead" && this.rows.get(EXACT + path)?.[1] === OTHER
+      : typeof given === "number" ||
+        (given && given !== "/dev/null" && UNREAL.test(String(given).replace("file://", "")));
+    if (isStream) this.#effect ??= `reads ${typeof given === "number" ? "a descriptor" : given}`;
   }
 
   #note(path: string | undefined, way: number): void {
@@ -106,9 +124,9 @@ export class LoadTrace {
     }
   }
 
-  /** Whether users' code has gone through all variables. */
+  /** Whether any code has gone through all variables. */
   get hasListedVariables(): boolean {
-    return this.#recording.hasListedVariables;
+    return this.#recording.hasListedVariables || this.#recording.hasPackageListedVariables;
   }
 
   /** The variables that it has picked from a copy of them all. */

@@ -106,8 +106,8 @@ function hookVariables(): void {
   hook(Deno.env, "toObject", (recording, _, call, caller) => {
     const all = call() as Record<string, string>;
     const list = () => {
-      // Packages go through them all to find their own settings, or to pass them on to a program.
-      recording.hasListedVariables ||= !/\/node_modules\/|\/npm\/|^https?:/.test(caller);
+      if (/\/node_modules\/|\/npm\/|^https?:/.test(caller)) recording.hasPackageListedVariables = true;
+      else recording.hasListedVariables = true;
       [listed, lister] = [new Set(Object.keys(all)), caller];
       queueMicrotask(() => listed = undefined);
     };

@@ -3,7 +3,7 @@ import { fromFileUrl, resolve } from "@std/path";
 import { type Observation, type Spot, stampOf } from "./observation.ts";
 import { Touches, UNREAL, type Use, type Write } from "./touches.ts";
 
-const { lstatSync, readDirSync, statSync } = Deno;
+const { lstatSync, readDirSync, realPathSync, statSync } = Deno;
 
 function spotAt(path: string, stat: typeof statSync): Spot {
   try {
@@ -15,11 +15,29 @@ function spotAt(path: string, stat: typeof statSync): Spot {
   }
 }
 
+/** Up to the last `..`, which leads out of the folder that a link points to, and not back to where the link is. */
+const CLIMB = /^.*[^./][^/]*(?:\/\.\.)+(?=\/|$)/s;
+
+function absolute(path: string): string {
+  const [climb] = CLIMB.exec(path) ?? [];
+  try {
+    return climb ? resolve(realPathSync(climb) + path.slice(climb.length)) : resolve(path);
+  } catch {
+    return resolve(path);
+  }
+}
+
+/** The folders that a path enters and leaves again by `..`. Where they lead decides where the path does. */
+export function detoursOf(given: unknown): string[] {
+  if (typeof given !== "string") return [];
+  return [...given.matchAll(/(?<=[^./][^/]*)\/\.\.(?=\/|$)/g)].map(({ index }) => given.slice(0, index));
+}
+
 /** The absolute path that an argument of a file function stands for. A descriptor stands for none. */
 export function pathOf(given: unknown): string | undefined {
   if (given instanceof URL) given = given.protocol === "file:" ? fromFileUrl(given) : undefined;
   if (given instanceof Uint8Array) given = new TextDecoder().decode(given);
-  const path = typeof given === "string" && given !== "" && !given.includes("\0") ? resolve(given) : "";
+  const path = typeof given === "string" && given !== "" && !given.includes("\0") ? absolute(given) : "";
   return UNREAL.test(path) ? undefined : path;
 }
 
@@ -31,8 +49,10 @@ export class Recording implements Observation {
   readonly brought = this.#touches.brought;
   /** Each variable that it has asked for and not set itself, with the value that it got. */
   readonly variables = new Map<string, string | undefined>();
-  /** It has gone through all the variables. */
+  /** The project's own code has gone through all the variables. */
   hasListedVariables = false;
+  /** A package has. They do so to find their own settings, or to pass them on to a program. */
+  hasPackageListedVariables = false;
   /** The files that it has started as Workers. */
   readonly workers = new Set<string>();
   /** It has started a program, whose reads are in no recording. */
@@ -48,6 +68,7 @@ export class Recording implements Observation {
   use(given: unknown, use: Use): void {
     const path = pathOf(given);
     if (path === undefined) return;
+    for (const folder of detoursOf(given)) this.use(folder, "isLookedUp");
     const spot = spotAt(path, statSync);
     this.#touches.use(spot, spot.kind === (use === "isListed" ? "folder" : "file") ? use : "isLookedUp");
   }
