@@ -1,6 +1,6 @@
 // What flow learns of code in its own process. The hooks change the runtime, so each test has a process of its own.
 import { assertEquals } from "@std/assert";
-import { ROOT, test } from "./support/project.ts";
+import { ROOT, test, ts } from "./support/project.ts";
 
 const FILES = { a: "", b: "", c: "", "d/e/f": "", log: "" };
 
@@ -78,4 +78,20 @@ test("a Worker's module is recorded", async (p) => {
     if (!(w instanceof Worker)) throw new Error("instanceof");
     await new Promise((done) => w.onmessage = done); w.terminate();`;
   assertEquals((await record(p, code, { "w.js": "postMessage(1)" })).workers, [p.path("w.js")]);
+});
+
+test("a function step that leaves a linked folder by .. follows the file that it got, and the link", async (p) => {
+  p.build(ts`step("copy", () => Deno.writeTextFileSync("out", Deno.readTextFileSync("link/../v")))().outputs("out");`, {
+    "a/e/keep": "",
+    "a/v": "one",
+    "b/e/keep": "",
+    "b/v": "three",
+  });
+  for (
+    const [change, text] of [["ln -s a/e link", "one"], ["printf two > a/v", "two"], ["ln -sfn b/e link", "three"]]
+  ) {
+    await p.shell(change);
+    await p.flow("run");
+    assertEquals(p.read("out"), text);
+  }
 });
