@@ -1,4 +1,5 @@
 import { assertEquals } from "@std/assert";
+import { SrunErrors } from "../lib/process/srun_errors.ts";
 import { FLOW, includes, lacks, test, ts, until } from "./support/project.ts";
 import { SLURM_TOOLS, startSlurm } from "./support/servers.ts";
 
@@ -44,6 +45,16 @@ testOnSlurm("what a command's own srun says is shown, and is not taken for Slurm
   const ending = "srun: error: n1: task 0: Exited with exit code 9";
   p.build(ts`sh‹cat lines >&2; exit 3›.expect(3);`, { lines: [...lines, ending, ""].join("\n") });
   assertEquals((await p.run(SLURM)).err, p.read("lines"));
+});
+
+Deno.test("srun's word on the task's end is taken out, also where it overtakes the command's last line", () => {
+  const theirs = "srun: error: n1: task 0: Exited with exit code 9\n";
+  let log = "";
+  const errors = new SrunErrors("T", (bytes) => log += new TextDecoder().decode(bytes));
+  errors.add(
+    new TextEncoder().encode(`T step 5.0\nsrun: error: n2: task 0: Exited with exit code 3\n${theirs}T status 3\n`),
+  );
+  assertEquals([errors.end(), log], [{ code: 3, remarks: [] }, theirs]);
 });
 
 testOnSlurm("inside a batch job, each command is still a job of its own size", async (p) => {

@@ -51,7 +51,9 @@ export class SrunErrors {
   /** The command's own status, if it got that far, and what Slurm had to say beyond the routine. */
   end(): { code: number | undefined; remarks: string[] } {
     this.#lines.flush();
-    const ownEnd = this.#code === 0 ? undefined : this.#taskEnds.pop();
+    const withStatus = this.#taskEnds.findLastIndex(({ remark }) => remark.endsWith(`exit code ${this.#code}`));
+    // Where none names the command's status, -1 takes the last.
+    const [ownEnd] = this.#code === 0 ? [] : this.#taskEnds.splice(withStatus, 1);
     for (const { line } of this.#taskEnds) this.pass(line);
     const remarks = [...this.#remarks, ...ownEnd ? [ownEnd.remark] : []].filter((remark) => !ROUTINE.test(remark));
     return { code: this.#code, remarks: remarks.map((remark) => remark.replaceAll("***", "").trim()) };
