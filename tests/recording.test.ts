@@ -80,18 +80,19 @@ test("a Worker's module is recorded", async (p) => {
   assertEquals((await record(p, code, { "w.js": "postMessage(1)" })).workers, [p.path("w.js")]);
 });
 
-test("a function step that leaves a linked folder by .. follows the file that it got, and the link", async (p) => {
-  p.build(ts`step("copy", () => Deno.writeTextFileSync("out", Deno.readTextFileSync("link/../v")))().outputs("out");`, {
-    "a/e/keep": "",
-    "a/v": "one",
-    "b/e/keep": "",
-    "b/v": "three",
+for (const path of ['"link/../v"', 'Deno.realPathSync("link") + "/../v"']) {
+  test(`a function step that reads ${path} follows the file that it got, and each link`, async (p) => {
+    p.build(ts`step("copy", () => Deno.writeTextFileSync("out", Deno.readTextFileSync(${path})))().outputs("out");`, {
+      "a/e/keep": "",
+      "a/v": "one",
+      "b/e/keep": "",
+      "b/v": "three",
+    });
+    const changes = { one: "ln -s a/e next; ln -s next link", two: "printf two > a/v", three: "ln -sfn b/e next" };
+    for (const [text, change] of Object.entries(changes)) {
+      await p.shell(change);
+      await p.flow("run");
+      assertEquals(p.read("out"), text);
+    }
   });
-  for (
-    const [change, text] of [["ln -s a/e link", "one"], ["printf two > a/v", "two"], ["ln -sfn b/e link", "three"]]
-  ) {
-    await p.shell(change);
-    await p.flow("run");
-    assertEquals(p.read("out"), text);
-  }
-});
+}

@@ -82,6 +82,8 @@ export class Scan {
   #addTarget(url: string, from: string): void {
     // CommonJS may leave the ending out.
     for (const ending of ["", ".js", ".json", "/index.js"]) this.addModule(url.replace(/[?#].*/, "") + ending);
+    // It may name a folder too, whose package.json says what is meant.
+    if (/^file:\/\/\/.*\/[^.]*$/.test(url)) this.hasComputedImport ||= isFile(`${fromFileUrl(url)}/package.json`);
     if (!REMOTE.test(url)) return;
     this.packages.add(url);
     if (url.startsWith("npm:")) this.#addPackage(url, this.resolver?.registries.installed(url, from) ?? from);

@@ -6,7 +6,7 @@ import { filesDecidingImports } from "../imports/deciding_files.ts";
 import { CODE_FILE, Scan } from "../imports/scan.ts";
 import { recordEffects } from "../process/observe/effects.ts";
 import { onEveryCall, recordInto } from "../process/observe/hooks.ts";
-import { detoursOf, pathOf, Recording } from "../process/observe/recording.ts";
+import { pathOf, Recording } from "../process/observe/recording.ts";
 import { UNREAL, type Use } from "../process/observe/touches.ts";
 import { timesWarned } from "../report/streams.ts";
 import { CACHE_FOLDER } from "../store/names.ts";
@@ -41,6 +41,8 @@ const BEFORE_THE_TRACE_MS = 1000;
 
 /** A name that is computed may lead to data, of which V8 tells nothing, or to a file that is not there yet. */
 const COMPUTED_IMPORT = /(?<![.\w])(?:import|require)\s*\((?!\s*(?:(["'])[^"'\n]*\1\s*[,)]|\)))/;
+/** Where a name that is no path would lead, had its file been there, only the runtime knows. */
+const OPTIONAL_IMPORT = /\b(?:import|require)\s*\(\s*["'](?!node:|\.)/;
 const DATA_IMPORT = /\bwith\s*:?\s*\{\s*["']?type\b/;
 
 /** The scan of the project's own modules has followed their imports of data. */
@@ -48,6 +50,7 @@ function obstacleIn(source: string, isScanned: boolean): string | undefined {
   const code = source.replace(/^\s*(?:\/\/|\/?\*).*$/gm, (line) => line.includes("*/") ? line : "");
   if (COMPUTED_IMPORT.test(code)) return "imports a module by a computed name";
   if (!isScanned && DATA_IMPORT.test(code)) return "imports data";
+  if (isScanned && /\bcatch\b/.test(code) && OPTIONAL_IMPORT.test(code)) return "may go on after an import has failed";
   const [name] = UNSEEN.exec(code) ?? [];
   return name && `may use ${name.replace(/^import.*\s|^["']|["'/(]$/gs, "")}`;
 }
@@ -84,6 +87,7 @@ export class LoadTrace {
     this.#recording = new class extends Recording {
       override use(given: unknown, use: Use): void {
         noteUse(given, use);
+        super.use(given, use);
       }
     }();
     recordInto(() => this.#isOn ? this.#recording : undefined);
@@ -98,14 +102,11 @@ export class LoadTrace {
   #noteUse(given: unknown, use: Use): void {
     const path = pathOf(given);
     for (const way of [ITSELF, use === "isListed" ? LISTED : EXACT]) this.#note(path, way);
-    for (const folder of detoursOf(given)) this.#note(pathOf(folder), FOLLOWED);
     // The code may be asking where the path really leads.
     if (path && use === "isLookedUp") { for (const folder of ancestorsOf(path)) this.#note(folder, ITSELF); }
-    const isStream = path
-      ? use === "isRead" && this.rows.get(EXACT + path)?.[1] === OTHER
-      : typeof given === "number" ||
-        (given && given !== "/dev/null" && UNREAL.test(String(given).replace("file://", "")));
-    if (isStream) this.#effect ??= `reads ${typeof given === "number" ? "a descriptor" : given}`;
+    const isStream = path ? use === "isRead" && this.rows.get(EXACT + path)?.[1] === OTHER : given === 0 ||
+      (given && given !== "/dev/null" && UNREAL.test(String(given).replace("file://", "")));
+    if (isStream) this.#effect ??= `reads ${given === 0 ? "standard input" : given}`;
   }
 
   #note(path: string | undefined, way: number): void {
@@ -152,16 +153,17 @@ export class LoadTrace {
     if (this.#effect) return `${this.#effect} while it loads`;
     [this.#isOn, this.#moment] = [true, this.#startedAt - BEFORE_THE_TRACE_MS];
     try {
-      for (const path of filesDecidingImports(root)) {
-        this.#note(path, FOLLOWED);
-        if (this.rows.get(FOLLOWED + path)?.[1] === FOLDER) this.#note(path, LISTED);
-      }
+      const deciding = new Set(filesDecidingImports(root));
       const scan = new Scan(modules).addDependencies();
       const sources = new Map(scan.sources);
       for (const path of scan.packages.size > 0 || scan.hasComputedImport ? await loadedFiles() : []) {
         sources.set(path, Deno.readTextFileSync(path));
         // They say where names lead.
-        for (const folder of ancestorsOf(path)) this.#note(`${folder}/package.json`, FOLLOWED);
+        for (const folder of ancestorsOf(path)) deciding.add(`${folder}/package.json`).add(`${folder}/node_modules`);
+      }
+      for (const path of deciding) {
+        this.#note(path, FOLLOWED);
+        if (this.rows.get(FOLLOWED + path)?.[1] === FOLDER) this.#note(path, LISTED);
       }
       for (const [path, source] of sources) {
         const obstacle = CODE_FILE.test(path) && obstacleIn(source, scan.sources.has(path));

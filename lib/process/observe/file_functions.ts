@@ -17,6 +17,11 @@ const removes: Meaning = (recording, path) => recording.write(path, "remove");
 const makesSecond: Meaning = (recording, _, path) => recording.write(path, "replace");
 const makesResult: Meaning = (recording) => (path) => recording.write(path, "replace", true);
 
+const followsLinks: Meaning = (recording, path) => {
+  looks(recording, path);
+  recording.useLinks(path);
+};
+
 const makesFolder: Meaning = (recording, path) => {
   if (!recording.has(path)) recording.write(path, "replace");
 };
@@ -82,7 +87,7 @@ export const DENO_FUNCTIONS: Readonly<Record<string, Meaning>> = {
   readTextFile: reads,
   readDir: lists,
   readLink: looks,
-  realPath: looks,
+  realPath: followsLinks,
   open: opensAsDeno,
   create: writes,
   writeTextFile: writes,
@@ -101,7 +106,7 @@ export const NODE_FUNCTIONS: Readonly<Record<string, Meaning>> = {
   access: looks,
   exists: looks,
   readlink: looks,
-  realpath: looks,
+  realpath: followsLinks,
   open: opensAsNode,
   createWriteStream: (recording, path, options) => opensAsNode(recording, path, option(options, "flags") ?? "w"),
   appendFile: edits,

@@ -1,9 +1,11 @@
 // What code in flow's own process has touched: the buildfile as it loads, or one function step.
-import { fromFileUrl, resolve } from "@std/path";
+import { dirname, fromFileUrl, resolve } from "@std/path";
 import { type Observation, type Spot, stampOf } from "./observation.ts";
 import { Touches, UNREAL, type Use, type Write } from "./touches.ts";
 
-const { lstatSync, readDirSync, realPathSync, statSync } = Deno;
+const { lstatSync, readDirSync, readLinkSync, realPathSync, statSync } = Deno;
+
+const MOST_LINKS = 40;
 
 function spotAt(path: string, stat: typeof statSync): Spot {
   try {
@@ -27,10 +29,17 @@ function absolute(path: string): string {
   }
 }
 
-/** The folders that a path enters and leaves again by `..`. Where they lead decides where the path does. */
-export function detoursOf(given: unknown): string[] {
-  if (typeof given !== "string") return [];
-  return [...given.matchAll(/(?<=[^./][^/]*)\/\.\.(?=\/|$)/g)].map(({ index }) => given.slice(0, index));
+/** Adds each link that the system passes on its way along a path. Gives where that ends. */
+function follow(path: string, from: string, links: string[]): string {
+  let place = path[0] === "/" ? "/" : from;
+  for (const name of path.split("/")) {
+    place = resolve(place, name);
+    if (links.length < MOST_LINKS && spotAt(place, lstatSync).kind === "link") {
+      links.push(place);
+      place = follow(readLinkSync(place), dirname(place), links);
+    }
+  }
+  return place;
 }
 
 /** The absolute path that an argument of a file function stands for. A descriptor stands for none. */
@@ -68,9 +77,16 @@ export class Recording implements Observation {
   use(given: unknown, use: Use): void {
     const path = pathOf(given);
     if (path === undefined) return;
-    for (const folder of detoursOf(given)) this.use(folder, "isLookedUp");
     const spot = spotAt(path, statSync);
     this.#touches.use(spot, spot.kind === (use === "isListed" ? "folder" : "file") ? use : "isLookedUp");
+    if (CLIMB.test(String(given))) this.useLinks(given);
+  }
+
+  /** The links on a path, for where the code goes on with another name for the same place. */
+  useLinks(given: unknown): void {
+    const links: string[] = [];
+    follow(typeof given === "string" && pathOf(given) ? given : pathOf(given) ?? "/", Deno.cwd(), links);
+    for (const link of links) this.use(link, "isLookedUp");
   }
 
   /** `isNew` tells that the call is over, and has made the path. */
