@@ -13,11 +13,20 @@ for (
       "a command that may only read",
       ts`sh‹python3 count.py 'file:app.db?mode=ro' > #{output("out")}›.inputs("app.db")`,
     ],
+    [
+      "a function step",
+      `step("count", () => {
+        using db = new DatabaseSync("app.db", { readOnly: true });
+        Deno.writeTextFileSync("out", String(db.prepare("${COUNT}").get().n));
+      })().outputs("out")`,
+    ],
   ]
 ) {
   test(`${who} sees a commit that is only in the log, and does not mind an idle connection`, async (p) => {
     const open = () => new DatabaseSync(p.path("app.db"));
-    p.build(`${step}.alias("it");`, { "count.py": SCRIPT });
+    p.buildfile(`import { DatabaseSync } from "node:sqlite";\nexport const build = graph(() => ${step}.alias("it"));`, {
+      "count.py": SCRIPT,
+    });
     {
       using db = open();
       db.exec("PRAGMA journal_mode = WAL; CREATE TABLE t(a)");

@@ -99,11 +99,13 @@ export class Recording implements Observation {
   query(given: unknown, sql: string): void {
     const path = pathOf(given);
     if (path === undefined || this.#changedDatabases.has(path)) return;
-    if (!/\b(?:insert|update|delete|replace\s+into|create|drop|alter)\b/i.test(sql)) {
-      return this.use(path, "isLookedUp");
+    const isChange = /\b(?:insert|update|delete|replace\s+into|create|drop|alter)\b/i.test(sql);
+    if (isChange) this.#changedDatabases.add(path);
+    // While another connection is open, its commits are in the log alone.
+    for (const file of [path, `${path}-wal`]) {
+      if (!isChange) this.use(file, "isLookedUp");
+      else if (!this.accesses.get(file)?.write) this.accesses.delete(file);
     }
-    this.#changedDatabases.add(path);
-    if (!this.accesses.get(path)?.write) this.accesses.delete(path);
   }
 
   move(from: unknown, to: unknown): void {
