@@ -126,6 +126,48 @@ test("cached functions in and around a later() stay fresh, and follow the value"
   assertEquals(p.read("out"), "2o");
 });
 
+/** Ways in which a value that no step yields reaches a function step, `write`. */
+const PLAIN_VALUES = {
+  "a later()": "write(later(word, (text) => text))",
+  "a record from a later()": "write(later(word, (text) => ({ text, word: other })))",
+  "the names in a record from a later()": "write(later(word, (text) => ({ [text]: other })))",
+  "a later() in a later()": "write(later(other, () => later(word, (text) => text)))",
+  "a later() that goes through a graph": "graph((value) => write(value))(later(word, (text) => text))",
+  "a graph in a graph": "write(graph(() => inner())())",
+  "a graph that is given to a graph": "graph((value) => write(value))(inner())",
+  "the result of a result": "step('peek', () => Deno.writeTextFileSync('out', deep.result.result))().outputs('out')",
+};
+
+for (const [what, call] of Object.entries(PLAIN_VALUES)) {
+  test(`a function step follows the plain value of ${what}`, async (p) => {
+    p.buildfile(
+      ts`const save = step("save", (_, value) => Deno.writeTextFileSync("out", JSON.stringify(value)));
+      const write = (value) => save(value).outputs("out");
+      const inner = graph(() => glob("names/*").join());
+      const outer = graph(() => inner());
+      export const build = graph(() => {
+        const [word, other, deep] = [sh‹cat #{input("k")}›.text(), step("other", () => 1)(), #DEEP];
+        ${call};
+      });`.replace("#DEEP", call.includes("deep") ? "outer()" : "0"),
+    );
+    for (const word of ["one", "two", "one"]) {
+      await p.shell(`echo ${word} > k; rm -rf names; mkdir names; touch names/${word}`);
+      await p.run();
+      includes(p.read("out"), word);
+    }
+    lacks((await p.run()).having("ran").join(), "out");
+  });
+}
+
+test("a function step beside graphs that each return the ones before them is keyed at once", async (p) => {
+  p.buildfile(
+    `const part = graph((n) => n < 2 ? [] : [part(n - 1), part(n - 2)]);
+    export const build = graph(() => { part(60); step("note", () => Deno.writeTextFileSync("out", ""))().outputs("out"); });`,
+  );
+  await p.runs(["out"]);
+  await p.runs([]);
+});
+
 test("a graph is shared with a later(), and a service stays up for its steps", async (p) => {
   p.buildfile(ts`const tool = graph(() => sh‹echo t > #{output("tool")}›);
     export const build = graph(() => {

@@ -2,6 +2,7 @@
 import type { Disk } from "../disk/disk.ts";
 import { ownConfig, Setting } from "../graph/config.ts";
 import { linkOf } from "../graph/links.ts";
+import { withResults } from "../graph/lookup.ts";
 import type { Scope } from "../graph/scope.ts";
 import type { Task } from "../graph/task.ts";
 import { Fingerprint } from "../store/fingerprint.ts";
@@ -86,7 +87,7 @@ function factsOf(scope: Scope, level: number, encode: (value: unknown) => string
     const results = scope.members.flatMap((member) => member.kind === "scope" && !member.later ? [member.result] : []);
     // Where a builder stands tells two with the same text apart.
     facts.push(["identity", `builder${suffix}`, encode([build, position, scope.namespace])]);
-    facts.push(["builder", suffix, encode([scope.args, results])]);
+    facts.push(["builder", suffix, encode(withResults([scope.args, results], false))]);
   }
   return facts;
 }

@@ -76,6 +76,25 @@ export function forEachNode(link: Link, visit: (node: Node, use: Use) => void, t
   else forEachLink(value, (next) => forEachNode(next, visit, inner));
 }
 
+/**
+ * `values`, and after them the result of each graph behind them, which may hold plain data that no step yields. With
+ * `isReady`, all that the values wait for is done, so names and each `later()` are followed too.
+ */
+export function withResults(values: readonly unknown[], isReady: boolean): unknown[] {
+  const all = [...values];
+  const places = new Map<Link, number>();
+  const add = (link: Link): void => {
+    if (link.kind === "named" && isReady) return forEachLink(targetsOf(link), add);
+    if (link.kind !== "scope" || (link.later && !isReady)) return;
+    // A graph that many others return is given once, and then by its place.
+    if (places.has(link)) return void all.push({ place: places.get(link) });
+    places.set(link, all.length);
+    all.push({ result: link.result });
+  };
+  for (const value of all) forEachLink(value, add);
+  return all;
+}
+
 /** All the nodes that a link names. Here a graph stands for every step in it. */
 export function allNodesOf(link: Link): Node[] {
   if (link.kind === "text") return [link.node];
