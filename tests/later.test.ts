@@ -135,20 +135,29 @@ const PLAIN_VALUES = {
   "a later() that goes through a graph": "graph((value) => write(value))(later(word, (text) => text))",
   "a graph in a graph": "write(graph(() => inner())())",
   "a graph that is given to a graph": "graph((value) => write(value))(inner())",
+  "a graph that the module calls": "step('peek', () => Deno.writeTextFileSync('out', early.result))().outputs('out')",
+  "a function from a graph": "write(maker())",
+  "a function from a later()": "write(later(word, (text) => () => text))",
+  "a function in a graph's result": "write(maker().result)",
+  "its own glob()": "step('peek', () => Deno.writeTextFileSync('out', glob('names/*').join()))().outputs('out')",
   "the result of a result": "step('peek', () => Deno.writeTextFileSync('out', deep.result.result))().outputs('out')",
 };
 
 for (const [what, call] of Object.entries(PLAIN_VALUES)) {
   test(`a function step follows the plain value of ${what}`, async (p) => {
     p.buildfile(
-      ts`const save = step("save", (_, value) => Deno.writeTextFileSync("out", JSON.stringify(value)));
+      ts`const save = step("save", (_, value) => Deno.writeTextFileSync("out", JSON.stringify(value.call ? value() : value)));
       const write = (value) => save(value).outputs("out");
       const inner = graph(() => glob("names/*").join());
       const outer = graph(() => inner());
+      const maker = graph(() => { const names = glob("names/*"); return () => names.join(); });
+      const early = ${call.includes("early") ? "inner()" : 0};
       export const build = graph(() => {
-        const [word, other, deep] = [sh‹cat #{input("k")}›.text(), step("other", () => 1)(), #DEEP];
+        const [word, other, deep] = [sh‹cat #{input("k")}›.text(), step("other", () => 1)(), ${
+        call.includes("deep") ? "outer()" : 0
+      }];
         ${call};
-      });`.replace("#DEEP", call.includes("deep") ? "outer()" : "0"),
+      });`,
     );
     for (const word of ["one", "two", "one"]) {
       await p.shell(`echo ${word} > k; rm -rf names; mkdir names; touch names/${word}`);
@@ -166,6 +175,15 @@ test("a function step beside graphs that each return the ones before them is key
   );
   await p.runs(["out"]);
   await p.runs([]);
+});
+
+test("paths that a graph among the inputs returns as text get a warning, and marked ones count", async (p) => {
+  p.build(ts`sh‹cat s* > #{output("out")}›.observe(false).inputs(graph(() => glob("s*"))());`, { s: "1" });
+  includes((await p.run()).err, "returns text, which is not taken for a file: s", "paths.map(input)");
+  p.edit("buildfile.ts", 'glob("s*")', 'glob("s*").map(input)');
+  assertEquals((await p.run()).err, "");
+  p.write({ s: "2" });
+  await p.runs(["out"]);
 });
 
 test("a graph is shared with a later(), and a service stays up for its steps", async (p) => {

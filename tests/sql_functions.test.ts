@@ -169,3 +169,35 @@ test("a connection that is meant as the database and cannot be used is an error 
   await p.run();
   assertEquals(p.has("flow.db"), true);
 });
+
+const LOAD = (value) =>
+  `createTable({ table: table("t"), onChange: "rebuild", fn: ({ db, table }) => db.load(table, [{ v: String(${value}) }]) })`;
+
+/** Each has the buildfile's top, and its builder. */
+const CAPTURES = {
+  "its own glob()": ["", LOAD('glob("names/*")')],
+  "its builder's glob()": ["", `const v = glob("names/*"); ${LOAD("v")}`],
+  "the module's glob()": ['const v = glob("names/*");', LOAD("v")],
+  "the module's parameter": ['const v = param("p", "");', LOAD("v")],
+  "its builder's argument": [`const load = graph((v) => ${LOAD("v")});`, 'load(glob("names/*"))'],
+  "another graph's result": ['const other = graph(() => glob("names/*"));', `const v = other().result; ${LOAD("v")}`],
+  "the value of a later()": ["", ts`later(sh‹ls names›.text(), (v) => ${LOAD("v")})`],
+  "the .env() of a mapping": [
+    "",
+    `const v = param("p", "");
+    mapToNewTable({ table: table("t"), onChange: "rebuild", columns: [column("v", "TEXT")], *fn() { yield { v }; } }).env({ V: v })`,
+  ],
+};
+
+for (const [what, [top, body]] of Object.entries(CAPTURES)) {
+  testBoth(`a table that a function makes follows ${what}`, async (p, db) => {
+    p.buildfile(`${top}\nexport const build = graph(() => { ${body}; });`);
+    for (const word of ["one", "two"]) {
+      await p.shell(`rm -rf names; mkdir names; touch names/${word}`);
+      const env = { FLOW_PARAM_p: word };
+      await p.run("", { env });
+      includes(String(await db("SELECT v FROM t")), word);
+      lacks((await p.run("", { env })).having("ran").join(), /\bt$/);
+    }
+  });
+}

@@ -72,6 +72,7 @@ export function runBuilder(scope: Scope): void {
   }
   if (caller.caller) program.count("graphs");
   else program.startCounting();
+  scope.isOfModule = !caller.caller && load.isAtWork;
   program.scope = scope;
   try {
     using _ = load.recordBuilder(scope);

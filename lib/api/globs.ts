@@ -3,6 +3,7 @@ import { dirname, relative, resolve } from "@std/path";
 import { Disk } from "../disk/disk.ts";
 import { expandAll } from "../disk/expand.ts";
 import type { Scope } from "../graph/scope.ts";
+import { NODE_FUNCTIONS } from "../process/observe/file_functions.ts";
 import { currentActivity } from "../runners/guard.ts";
 import { NONE } from "../util/collections.ts";
 import { canonical } from "../util/paths.ts";
@@ -95,6 +96,9 @@ export function glob(...patterns: string[]): string[] {
       callOf(patterns),
       (home) => findNow(startingIn(home, patterns)).some((path) => !files.includes(path)),
     );
+  } else {
+    const { recording } = currentActivity()!;
+    if (recording) NODE_FUNCTIONS.glob!(recording, fromRoot.filter((text) => text[0] !== "!"), { cwd: root });
   }
   if (scope.dir === ".") return [...files];
   const paths = files.map((path) => path[0] === "/" ? path : relative(resolve(root, scope.dir), resolve(root, path)));

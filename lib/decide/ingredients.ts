@@ -3,7 +3,7 @@ import type { Fact } from "../store/result.ts";
 import { encodeValue, NotPlainError } from "../store/value_codec.ts";
 import { inheritedConfig } from "../graph/config.ts";
 import { forEachTaken } from "../graph/edges.ts";
-import { forEachNode, withResults } from "../graph/lookup.ts";
+import { forEachNode } from "../graph/lookup.ts";
 import type { Node } from "../graph/node.ts";
 import type { Task } from "../graph/task.ts";
 import { effectOfMake } from "../process/makeflags.ts";
@@ -94,7 +94,7 @@ export function ingredientsOf(world: World, task: Task, isLenient = false): Ingr
   } else {
     const code = node.code ?? node.behavior.constructor;
     facts.push(["identity", "", encodeLiteral([node.label, node.position, code])]);
-    facts.push(["arguments", "", encodeLiteral(withResults(node.args, true), (name) => opaque = name)]);
+    facts.push(["arguments", "", encodeLiteral(world.captured.withResults(node.args), (name) => opaque = name)]);
     if (node.behavior.configure) facts.push(["parameter", "", encodeLiteral(inheritedConfig(node.scope))]);
   }
   if (policy.env || command?.template.variables.length) {

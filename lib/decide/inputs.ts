@@ -3,7 +3,8 @@ import type { Disk } from "../disk/disk.ts";
 import { expand } from "../disk/expand.ts";
 import { foldersFor, outputSpecsOf } from "../workspace/outputs.ts";
 import { forEachTaken } from "../graph/edges.ts";
-import { forEachNode } from "../graph/lookup.ts";
+import { LINK } from "../graph/links.ts";
+import { forEachNode, graphsBehind } from "../graph/lookup.ts";
 import type { Node } from "../graph/node.ts";
 import { isExcluded, takesIn } from "../graph/producers.ts";
 import type { Task } from "../graph/task.ts";
@@ -26,6 +27,17 @@ function leadsToOwn(disk: Disk, node: Node, path: string): boolean {
   const real = node.outputs.length > 0 ? disk.resolve(path) : path;
   if (real === path || disk.stat(path)?.kind === "link") return false;
   return isOwnOutput(node, real) || outputSpecsOf(node).flatMap(foldersFor).some((folder) => isWithin(folder, real));
+}
+
+/** A graph stands for its steps and its marked files, and text could be anything. */
+function warnOfText(world: World, task: Task): void {
+  const sources = task.node.inputLinks.map((link) => ({ [LINK]: link }));
+  const text = graphsBehind(sources, true).flatMap(({ result }) => result).find((item) => typeof item === "string");
+  if (text === undefined) return;
+  world.warn(
+    task,
+    `a graph among its inputs returns text, which is not taken for a file: ${text}\nReturn input(path), or paths.map(input).`,
+  );
 }
 
 /** The files of a step's inputs as they are now. `all` adds the outputs of steps whose values it takes. */
@@ -52,6 +64,7 @@ export function findInputs(world: World, task: Task, which: "declared" | "all"):
       else if (!ownFolders.some((folder) => isWithin(folder, path)) && !leadsToOwn(disk, node, path)) paths.push(path);
     }
   }
+  if (node.inputLinks.length > 0) warnOfText(world, task);
   if (task.needs.length > 0) {
     forEachTaken(node, (link, asFiles) => {
       if (!asFiles && which === "declared") return;

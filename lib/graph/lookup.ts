@@ -77,22 +77,20 @@ export function forEachNode(link: Link, visit: (node: Node, use: Use) => void, t
 }
 
 /**
- * `values`, and after them the result of each graph behind them, which may hold plain data that no step yields. With
- * `isReady`, all that the values wait for is done, so names and each `later()` are followed too.
+ * The graphs behind the sources in a value, at any depth, and once for each mention. Their results may hold data that no
+ * step yields. With `isReady`, all that the value waits for is done, so names and each `later()` are followed too.
  */
-export function withResults(values: readonly unknown[], isReady: boolean): unknown[] {
-  const all = [...values];
-  const places = new Map<Link, number>();
+export function graphsBehind(value: unknown, isReady: boolean): Scope[] {
+  const graphs: Scope[] = [];
   const add = (link: Link): void => {
-    if (link.kind === "named" && isReady) return forEachLink(targetsOf(link), add);
-    if (link.kind !== "scope" || (link.later && !isReady)) return;
-    // A graph that many others return is given once, and then by its place.
-    if (places.has(link)) return void all.push({ place: places.get(link) });
-    places.set(link, all.length);
-    all.push({ result: link.result });
+    if (link.kind === "named" && isReady) forEachLink(targetsOf(link), add);
+    else if (link.kind === "scope" && (isReady || !link.later)) graphs.push(link);
   };
-  for (const value of all) forEachLink(value, add);
-  return all;
+  forEachLink(value, add);
+  if (graphs.length === 0) return graphs;
+  const seen = new Set<Scope>();
+  for (const graph of graphs) if (seen.size < seen.add(graph).size) forEachLink(graph.result, add);
+  return graphs;
 }
 
 /** All the nodes that a link names. Here a graph stands for every step in it. */

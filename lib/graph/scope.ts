@@ -78,6 +78,8 @@ export class Scope {
   later: Later | undefined;
   /** It was built inside a `later()` that has been closed, so an equal call must build it anew. */
   isDropped = false;
+  /** It was called by the code of a module, and not as a target or by a builder. */
+  isOfModule = false;
   readonly depth: number;
 
   constructor(

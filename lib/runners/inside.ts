@@ -1,7 +1,7 @@
 // What flow/sql knows of a step at work beyond its context. None of it is public.
+import { dataAround } from "../decide/captured.ts";
 import { stampOf } from "../decide/ingredients.ts";
 import { findInputs } from "../decide/inputs.ts";
-import { encodeLiteral } from "../decide/literals.ts";
 import { variablesOf } from "../decide/variables.ts";
 import { forEachTaken } from "../graph/edges.ts";
 import { forEachNode } from "../graph/lookup.ts";
@@ -98,9 +98,9 @@ export class Inside {
     return variablesOf(this.#host.disk.root, this.#task.node);
   }
 
-  /** Those that its builder has read, as text. */
-  parameters(): [name: string, value: string][] {
-    return Array.from(this.#task.node.scope.parameters, ([name, { value }]) => [name, encodeLiteral(value)]);
+  /** What its function may have captured of the builders around it, as text. */
+  captured(): Map<string, string> {
+    return dataAround(this.#task.node.scope);
   }
 
   /** Runs the user's code, and gives what it has read. */

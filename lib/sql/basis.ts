@@ -7,7 +7,8 @@ import { isEntryStamp, keyOf, nameOf, RECORDED, type Sighted, stampOf, Versions 
 import { essenceOf, quoteTable } from "./render.ts";
 import { mayBeTable, type Table, titleOf } from "./table.ts";
 
-const PARAMETER = "the parameter ";
+/** These come and go as the buildfile is edited, so only another value is a change. */
+const CAPTURED = /^the (?:parameter|argument|result of) /;
 
 /** Without its comments and layout, which Deno may print differently from one version to the next. */
 function essenceOfCode(code: string): string {
@@ -38,10 +39,7 @@ async function inputsOf({ ctx, recipe, mentions }: Job): Promise<Record<string, 
   for (const [name, value] of inside.variables()) {
     inputs.push([`the variable ${name}`, await digestOf(String(value && `=${value}`))]);
   }
-  // A function may have captured any of them.
-  for (const [name, value] of recipe.fn ? inside.parameters() : []) {
-    inputs.push([PARAMETER + name, await digestOf(value)]);
-  }
+  for (const [name, value] of recipe.fn ? inside.captured() : []) inputs.push([name, await digestOf(value)]);
   return Object.fromEntries(inputs);
 }
 
@@ -218,7 +216,7 @@ export class Basis {
     if (entry.change) return entry.change;
     const { inputs = this.#inputs } = entry;
     const input = Object.keys({ ...inputs, ...this.#inputs }).find((name) =>
-      inputs[name] !== this.#inputs[name] && (!name.startsWith(PARAMETER) || (name in inputs && name in this.#inputs))
+      inputs[name] !== this.#inputs[name] && (!CAPTURED.test(name) || (name in inputs && name in this.#inputs))
     );
     if (input) return `${input} has changed`;
     const found = entry.found && await insideOf(this.job.ctx).changeAmong(entry.found);
