@@ -20,15 +20,22 @@ export interface Code {
   readonly isStale: boolean;
   /** Where some import is computed: the local modules that have been loaded since, as steps ran, and when. */
   lateModules?(): ReadonlyMap<string, number>;
+  /** Waits until `lateModules` has all that was loaded so far. */
+  catchUp?(): Promise<unknown>;
 }
 
-let loaded: Promise<Map<string, number>> | undefined;
+interface Loads {
+  readonly urls: Map<string, number>;
+  catchUp(): Promise<unknown>;
+}
+
+let loaded: Promise<Loads> | undefined;
 
 /**
  * When V8 loaded each local module, by URL, kept up to date. Asking costs some 50 ms, so it is done only for
  * imports that cannot be read off the source.
  */
-async function followLoads(): Promise<Map<string, number>> {
+async function followLoads(): Promise<Loads> {
   const session = new (await import("node:inspector")).Session();
   const urls = new Map<string, number>();
   session.connect();
@@ -39,11 +46,13 @@ async function followLoads(): Promise<Map<string, number>> {
   session.on("Debugger.scriptParsed", ({ params: { url } }) => note(url));
   // JSON that is required never comes to V8 as a script.
   const { cache, extensions } = process.getBuiltinModule("node:module").createRequire("/");
-  for (const path of Object.keys(cache)) if (path.endsWith(".json")) note(toFileUrl(path).href);
+  for (const path of Object.keys(cache)) note(toFileUrl(path).href);
   onCall(extensions, ".json", ([, path]) => note(toFileUrl(path as string).href));
   await new Promise((resolve) => session.post("Debugger.enable", resolve));
-  await new Promise((resolve) => session.post("Debugger.setSkipAllPauses", { skip: true }, resolve));
-  return urls;
+  // V8's word of a script comes some time later, but before the answer to any later request.
+  const catchUp = () => new Promise((resolve) => session.post("Debugger.setSkipAllPauses", { skip: true }, resolve));
+  await catchUp();
+  return { urls, catchUp };
 }
 
 /**
@@ -94,7 +103,7 @@ export async function describeCode(disk: Disk, entries: readonly string[], loade
   const scan = new Scan(entries).addDependencies();
   const guess = await resolverOfScript(entries[0]);
   for (const path of guess ? new Scan(entries, guess).sources.keys() : []) scan.addModule(toFileUrl(path).href);
-  const urls = scan.hasComputedImport ? await (loaded ??= followLoads()) : undefined;
+  const { urls, catchUp }: Partial<Loads> = scan.hasComputedImport ? await (loaded ??= followLoads()) : {};
   for (const url of urls?.keys() ?? []) scan.addModule(url);
   scan.addDependencies();
   // Only a lock file knows which version a range in a specifier stands for.
@@ -131,5 +140,5 @@ export async function describeCode(disk: Disk, entries: readonly string[], loade
     }
     return late;
   });
-  return { facts: facts.sort((a, b) => a[1] < b[1] ? -1 : 1), modules, isStale, lateModules };
+  return { facts: facts.sort((a, b) => a[1] < b[1] ? -1 : 1), modules, isStale, lateModules, catchUp };
 }

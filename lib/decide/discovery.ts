@@ -122,6 +122,7 @@ export async function discover(world: World, task: Task, assessment: Assessment,
     // It counts as it is now, since the command may have made it: `cc test.c && ./a.out`.
     await add("program", name);
   }
+  if (!task.node.command) await world.captured.code.catchUp?.();
   for (const [path, loadedAt] of task.node.command ? [] : world.captured.findLateModules()) {
     await add("module", path);
     if (mayHaveChanged(world, path, loadedAt, evidence)) return `${path} changed after it was imported`;
