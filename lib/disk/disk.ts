@@ -1,5 +1,6 @@
 // The project's files as flow reads them, each looked at once.
 import { NONE, remember } from "../util/collections.ts";
+import { MOST_LINKS } from "../util/limits.ts";
 import { absolute, canonical, childOf, parentOf } from "../util/paths.ts";
 import { isAbsence, type Stat, type StatReader, statReader } from "./stat.ts";
 
@@ -47,9 +48,6 @@ interface Reporting {
   /** What each derived value rests on. */
   readonly looks: Map<string, [Look, string][]>;
 }
-
-/** As many links as Linux follows in one path. */
-const MOST_LINKS = 40;
 
 /** Remembers what it has seen until a step ends or flow writes: the runners and the workspace then call `forget`. */
 export class Disk {

@@ -55,6 +55,12 @@ function obstacleIn(source: string, isScanned: boolean): string | undefined {
   return name && `may use ${name.replace(/^import.*\s|^["']|["'/(]$/gs, "")}`;
 }
 
+/** Standard input, or a name under /dev, /proc or /sys: stat data says nothing of what reading those gives. */
+function isDevice(given: unknown): boolean {
+  if (!given) return given === 0;
+  return given !== "/dev/null" && UNREAL.test(String(given).replace("file://", ""));
+}
+
 /** The files of all scripts that V8 has loaded, and of all that was required. */
 async function loadedFiles(): Promise<string[]> {
   const session = new (await import("node:inspector")).Session();
@@ -104,8 +110,7 @@ export class LoadTrace {
     for (const way of [ITSELF, use === "isListed" ? LISTED : EXACT]) this.#note(path, way);
     // The code may be asking where the path really leads.
     if (path && use === "isLookedUp") { for (const folder of ancestorsOf(path)) this.#note(folder, ITSELF); }
-    const isStream = path ? use === "isRead" && this.rows.get(EXACT + path)?.[1] === OTHER : given === 0 ||
-      (given && given !== "/dev/null" && UNREAL.test(String(given).replace("file://", "")));
+    const isStream = path ? use === "isRead" && this.rows.get(EXACT + path)?.[1] === OTHER : isDevice(given);
     if (isStream) this.#effect ??= `reads ${given === 0 ? "standard input" : given}`;
   }
 

@@ -18,3 +18,6 @@ export const LIMITS = {
   ninjaFiles: 100_000,
   ninjaDepth: 100,
 } as const;
+
+/** The system follows no more links than this along one path. */
+export const MOST_LINKS = 40;

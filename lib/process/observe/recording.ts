@@ -1,11 +1,10 @@
 // What code in flow's own process has touched: the buildfile as it loads, or one function step.
 import { dirname, fromFileUrl, resolve } from "@std/path";
+import { MOST_LINKS } from "../../util/limits.ts";
 import { type Observation, type Spot, stampOf } from "./observation.ts";
 import { Touches, UNREAL, type Use, type Write } from "./touches.ts";
 
 const { lstatSync, readDirSync, readLinkSync, realPathSync, statSync } = Deno;
-
-const MOST_LINKS = 40;
 
 function spotAt(path: string, stat: typeof statSync): Spot {
   try {

@@ -1,4 +1,5 @@
 // Follows a path as the kernel does, one name at a time, to learn where it leads and which links it passes.
+import { MOST_LINKS } from "../../util/limits.ts";
 import { lastStamp, modeOf, readLink } from "./libc.ts";
 import type { Kind, Spot } from "./observation.ts";
 
@@ -9,7 +10,6 @@ export interface Place extends Spot {
 
 const KINDS: Record<number, Kind> = { 0: "absent", 4: "folder", 8: "file", 10: "link" };
 const ROOT: Place = { path: "", kind: "folder", links: [] };
-const MOST_LINKS = 40;
 
 export function kindOf(path: string): Kind {
   return KINDS[modeOf(path) >> 12] ?? "other";
