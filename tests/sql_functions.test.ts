@@ -181,6 +181,10 @@ const CAPTURES = {
   "the module's parameter": ['const v = param("p", "");', LOAD("v")],
   "its builder's argument": [`const load = graph((v) => ${LOAD("v")});`, 'load(glob("names/*"))'],
   "another graph's result": ['const other = graph(() => glob("names/*"));', `const v = other().result; ${LOAD("v")}`],
+  "the second of two graphs that the module calls": [
+    'graph(() => "x")(); const v = graph(() => glob("names/*"))().result;',
+    LOAD("v"),
+  ],
   "the value of a later()": ["", ts`later(sh‹ls names›.text(), (v) => ${LOAD("v")})`],
   "the .env() of a mapping": [
     "",

@@ -67,14 +67,19 @@ function scopesAround(scope: Scope): Scope[] {
 /** The data that those scopes were given or have asked for, by names that outlast an edit to the buildfile. */
 export function dataAround(scope: Scope): Map<string, string> {
   const data = new Map<string, string>();
-  const add = (name: string, value: unknown) => data.has(name) || data.set(name, encodeLiteral(value));
+  const counts = new Map<string, number>();
+  const add = (name: string, value: unknown) => {
+    const count = (counts.get(name) ?? 0) + 1;
+    counts.set(name, count);
+    data.set(count === 1 ? name : `${name} (${count})`, encodeLiteral(value));
+  };
   scopesAround(scope).forEach((outer, level) => {
     for (const [name, { value }] of outer.parameters) add(`the parameter ${name}`, value);
     for (const [patterns, files] of outer.globs) add(`the result of glob(${patterns.slice(1, -1)})`, files);
     const builder = level === 0 ? "its builder" : `the builder ${outer.label}`;
     outer.args.forEach((value, at) => mayCapture(value) || add(`the argument ${at + 1} of ${builder}`, value));
     for (const { label, result } of graphsSeenBy(outer)) {
-      if (!holdsLink(result) && !mayCapture(result)) add(`the result of ${label}`, result);
+      if (!holdsLink(result) && !mayCapture(result)) add(`the result of ${label || "a graph"}`, result);
     }
   });
   return data;
